@@ -1,0 +1,1 @@
+"""Will this estimator survive in this arithmetic?"""

@@ -1,0 +1,1 @@
+"""Formats, rounding, numbers and their names."""

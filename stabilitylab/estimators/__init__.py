@@ -1,0 +1,1 @@
+"""Models, and one small file an algorithm."""

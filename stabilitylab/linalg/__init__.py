@@ -1,0 +1,1 @@
+"""Matrix operations over any numbers."""

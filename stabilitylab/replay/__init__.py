@@ -1,0 +1,1 @@
+"""Record a step once, and replay it in compiled code. Knows no estimator."""

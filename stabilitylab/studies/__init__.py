@@ -1,0 +1,1 @@
+"""The built-in studies, study files, and readers of data."""
