@@ -1,0 +1,90 @@
+"""Powers, exponentials, logarithms and trigonometry, correctly rounded."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic, Value
+from stabilitylab.arithmetic.events import Event
+from stabilitylab.arithmetic.exact import Exact, from_mpf, nearest_float
+
+_FAR = 4_000_000  # a binary exponent beyond the range of every bounded format
+
+
+def evaluate(arithmetic: Arithmetic, name: str, values: Sequence[Value], *more: Exact) -> Value:
+    """NumPy's function `name`, of `values` and then of the exact arguments `more`."""
+    arguments = [*map(arithmetic.exact, values), *more]
+    result = _at_special_point(name, arguments)
+    if result is None:
+        result = _nearly_exact(name, [Fraction(x) for x in arguments], arithmetic.precision)
+    if isinstance(result, float) and all(map(_is_finite, arguments)):
+        if math.isnan(result):
+            arithmetic.tally.note(Event.NAN)
+        elif math.isinf(result):
+            arithmetic.tally.note(Event.ZERO_PIVOT)
+    arithmetic.tally.operations += 1
+    return arithmetic.convert(result)
+
+
+def _is_finite(x: Exact) -> bool:
+    return isinstance(x, Fraction) or math.isfinite(x)
+
+
+def _at_special_point(name: str, arguments: list[Exact]) -> Exact | None:
+    """IEEE's answer where an argument is zero or not finite, if that answer is exact."""
+    if all(x and _is_finite(x) for x in arguments):
+        return None
+    if name == "hypot" and all(map(_is_finite, arguments)):
+        return abs(arguments[0] or arguments[1])
+    with np.errstate(all="ignore"):
+        result = float(getattr(np, name)(*map(nearest_float, arguments)))
+    if result in (-1, 0, 1) or not math.isfinite(result):
+        return result
+    # What is left is an angle, a multiple of π/4.
+    with mpmath.workprec(4096):
+        return from_mpf((mpmath.pi * round(4 * result / math.pi) / 4)._mpf_)
+
+
+def _nearly_exact(name: str, arguments: list[Fraction], precision: int) -> Exact:
+    """The true result, or one so near that no rounding to `precision` bits can tell.
+
+    Near zero, `sin x` differs from `x` by a relative x²/6, so small and large arguments get more
+    bits. A result that is still within 2⁻⁴⁰ last places of a short ratio is that ratio: this
+    is how exact cases such as log10(0.001) in decimal come out exact in the directed modes.
+    """
+    if name == "power" and arguments[1].denominator == 1 and abs(arguments[1]) <= 64:
+        return arguments[0] ** int(arguments[1])
+    if name == "tanh" and abs(arguments[0]) > 2 * precision + 64:
+        return (1 - Fraction(1, 16 ** (precision + 32))) * (1 if arguments[0] > 0 else -1)
+    if name == "expm1" and arguments[0] < -4 * precision - 128:
+        return Fraction(1, 16 ** (precision + 32)) - 1
+    spread = sum(abs(x.numerator.bit_length() - x.denominator.bit_length()) for x in arguments)
+    bits = 8 * precision + 600 + 3 * min(spread, 4096)
+    with mpmath.workprec(bits):
+        result = _function(name)(*(mpmath.mpf(x.numerator) / x.denominator for x in arguments))
+        if isinstance(result, mpmath.mpc):
+            return math.nan
+        if not result or not mpmath.isfinite(result):
+            return float(result)
+        if abs(mpmath.mag(result)) > _FAR:
+            far = Fraction(2) ** (_FAR if mpmath.mag(result) > 0 else -_FAR)
+            return far if result > 0 else -far
+        value = Fraction(from_mpf(result._mpf_))
+    if name in ("power", "hypot", "cbrt", "log10"):
+        short = value.limit_denominator(2 ** (precision + 64 + min(spread, 4096)))
+        if abs(short - value) <= abs(value) / 2 ** (bits - 40):
+            return short
+    return value
+
+
+def _function(name: str) -> Any:
+    special = {
+        "cbrt": lambda x: mpmath.sign(x) * mpmath.cbrt(abs(x)),
+        "exp2": lambda x: mpmath.power(2, x),
+        "log2": lambda x: mpmath.log(x, 2),
+    }
+    return special.get(name) or getattr(mpmath, name.replace("arc", "a"))

@@ -1,0 +1,338 @@
+"""Real and complex scalars that round after every operation, and never become floats unasked."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+import sys
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic, Value
+from stabilitylab.arithmetic.exact import exact
+
+_LITERALS = (numbers.Real, np.bool_, numbers.Number)
+
+
+class LeakError(TypeError):
+    """An operation would have left the arithmetic, or dropped one of its options."""
+
+
+def _is_complex(x: Any) -> bool:
+    return isinstance(x, Complex | complex | np.complexfloating)
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[[Number, Any], Any]:
+    """The method for one of + - * /, which the arithmetic knows as `name`."""
+    python_name = "truediv" if name == "div" else name
+
+    def method(self: Number, other: Any) -> Any:
+        arithmetic = self.arithmetic
+        if type(other) is Number and other.arithmetic is arithmetic:
+            b = other.value
+        elif isinstance(other, complex | np.complexfloating):
+            pair = (self, lift(arithmetic, other))
+            return getattr(operator, python_name)(*(pair[::-1] if reflected else pair))
+        elif isinstance(other, (Number, *_LITERALS)):
+            b = self.operand(other)
+        else:
+            return NotImplemented
+        a, b = (b, self.value) if reflected else (self.value, b)
+        result = Number(getattr(arithmetic, name)(a, b), arithmetic)
+        if arithmetic.fused or arithmetic.accumulator is not None:
+            _refuse_plain_dot(name, self, other, result)
+        return result
+
+    return method
+
+
+def _refuse_plain_dot(name: str, a: Number, b: Any, result: Number) -> None:
+    """Stop NumPy's own dot loop, which would drop `fma` and `accumulate` without a sign.
+
+    That loop is in C, so its products and its sums all seem to come from one instruction of the
+    calling Python code. Python code that multiplies and adds takes two.
+    """
+    frame = sys._getframe(2)
+    while frame.f_globals is globals() and frame.f_back is not None:
+        frame = frame.f_back
+    here = (frame.f_code, frame.f_lasti)
+    if name == "mul":
+        result.product_of = here
+    elif name == "add" and getattr(a, "product_of", None) == here:
+        if getattr(b, "product_of", None) == here or not isinstance(b, Number):
+            raise LeakError(
+                f"A plain NumPy array cannot use the fma or accumulate option of {a.arithmetic} "
+                "in a dot product. Pass it through arithmetic.array(...) again."
+            )
+    elif name == "sub":
+        # The real part of a complex product is a difference of two products.
+        result.product_of = getattr(a, "product_of", None)
+
+
+def _relation(relation: Callable[[Any, Any], bool], swap: bool = False) -> Callable[..., Any]:
+    def method(self: Number, other: Any) -> Any:
+        if not isinstance(other, (Number, *_LITERALS)) or _is_complex(other):
+            return NotImplemented
+        a, b = self.value, self.operand(other)
+        return self.arithmetic.compare(relation, *((b, a) if swap else (a, b)))
+
+    return method
+
+
+def _elementary(name: str) -> Callable[..., Number]:
+    """The method that NumPy calls, on each element, for the function of that name."""
+
+    def method(self: Number, *others: Any) -> Number:
+        from stabilitylab.arithmetic.elementary import evaluate
+
+        values = [self.value, *map(self.operand, others)]
+        return Number(evaluate(self.arithmetic, name, values), self.arithmetic)
+
+    return method
+
+
+class Scalar:
+    """What real and complex numbers share."""
+
+    __slots__ = ()
+    arithmetic: Arithmetic
+
+    def __float__(self) -> NoReturn:
+        raise LeakError(
+            f"A {self.arithmetic} number does not turn into a float64 unasked. "
+            "Use stabilitylab.to_float where that is meant."
+        )
+
+    __complex__ = __float__
+
+    def __copy__(self) -> Scalar:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Scalar:
+        return self
+
+    def __pos__(self) -> Scalar:
+        return self
+
+    def _whole_power(self: Any, power: int) -> Any:
+        """By repeated multiplication."""
+        if power < 0:
+            return 1 / self._whole_power(-power)
+        if power < 2:
+            return self if power else lift(self.arithmetic, 1)
+        half = self._whole_power(power // 2)
+        return half * half * self if power % 2 else half * half
+
+
+class Number(Scalar):
+    """A real number of one arithmetic. A constant that meets it is rounded first."""
+
+    __slots__ = ("arithmetic", "product_of", "value")
+    product_of: object
+
+    def __init__(self, value: Value, arithmetic: Arithmetic) -> None:
+        self.value = value
+        self.arithmetic = arithmetic
+
+    def operand(self, other: Any) -> Value:
+        """`other` as a value of this number's arithmetic."""
+        if not isinstance(other, Number):
+            return self.arithmetic.constant(exact(other))
+        return lift(self.arithmetic, other).value
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("sub"), _operator("sub", reflected=True)
+    __mul__, __rmul__ = _operator("mul"), _operator("mul", reflected=True)
+    __truediv__, __rtruediv__ = _operator("div"), _operator("div", reflected=True)
+    __lt__, __gt__ = _relation(operator.lt), _relation(operator.lt, swap=True)
+    __le__, __ge__ = _relation(operator.le), _relation(operator.le, swap=True)
+    __eq__ = _relation(operator.eq)
+
+    def __hash__(self) -> int:
+        return hash(self.arithmetic.exact(self.value))
+
+    def __bool__(self) -> bool:
+        return not self == 0  # noqa: SIM201 (a recorded comparison has no opposite)
+
+    def __int__(self) -> int:
+        return int(self.arithmetic.exact(self.value))
+
+    def __neg__(self) -> Number:
+        return Number(self.arithmetic.neg(self.value), self.arithmetic)
+
+    def __abs__(self) -> Number:
+        return Number(self.arithmetic.abs(self.value), self.arithmetic)
+
+    def __pow__(self, power: Any) -> Any:
+        """Rounded once. A literal power is not rounded first: `x ** 17` means 17 in any format."""
+        if not isinstance(power, (Number, *_LITERALS)):
+            return NotImplemented
+        if isinstance(power, Number):
+            return self.power(power)
+        if power in (-1, 0, 1, 2):
+            return self._whole_power(int(power))
+        if power == 0.5:
+            return self.sqrt()
+        if power != int(power):
+            return self.power(power)
+        from stabilitylab.arithmetic.elementary import evaluate
+
+        value = evaluate(self.arithmetic, "power", [self.value], Fraction(int(power)))
+        return Number(value, self.arithmetic)
+
+    def __rpow__(self, base: Any) -> Any:
+        return lift(self.arithmetic, base).power(self)
+
+    def sqrt(self) -> Number:
+        return Number(self.arithmetic.sqrt(self.value), self.arithmetic)
+
+    def fma(self, factor: Any, addend: Any) -> Number:
+        """`self * factor + addend`, rounded once."""
+        value = self.arithmetic.fma(self.value, self.operand(factor), self.operand(addend))
+        return Number(value, self.arithmetic)
+
+    def clamp(self) -> Number:
+        """Zero in place of a negative number. The repair is counted."""
+        return Number(self.arithmetic.clamp(self.value), self.arithmetic)
+
+    fabs = __abs__
+    power, hypot, cbrt = map(_elementary, ("power", "hypot", "cbrt"))
+    exp, exp2, expm1 = map(_elementary, ("exp", "exp2", "expm1"))
+    log, log2, log10, log1p = map(_elementary, ("log", "log2", "log10", "log1p"))
+    sin, cos, tan = map(_elementary, ("sin", "cos", "tan"))
+    arcsin, arccos, arctan, arctan2 = map(_elementary, ("arcsin", "arccos", "arctan", "arctan2"))
+    sinh, cosh, tanh = map(_elementary, ("sinh", "cosh", "tanh"))
+    arcsinh, arccosh, arctanh = map(_elementary, ("arcsinh", "arccosh", "arctanh"))
+
+    @property
+    def real(self) -> Number:
+        return self
+
+    @property
+    def imag(self) -> Number:
+        return lift(self.arithmetic, 0)
+
+    def conjugate(self) -> Number:
+        return self
+
+    def __repr__(self) -> str:
+        return self.arithmetic.show(self.value)
+
+
+class Complex(Scalar):
+    """A pair of `Number`s. Each real operation inside a complex one rounds."""
+
+    __slots__ = ("arithmetic", "imag", "real")
+
+    def __init__(self, real: Number, imag: Number) -> None:
+        self.real, self.imag, self.arithmetic = real, imag, real.arithmetic
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if not _is_complex(other):
+            return Complex(self.real + other, self.imag)
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if not _is_complex(other):
+            return Complex(self.real - other, self.imag)
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        a, b = self.real, self.imag
+        if not _is_complex(other):
+            return Complex(a * other, b * other)
+        return Complex(a * other.real - b * other.imag, a * other.imag + b * other.real)
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if not _is_complex(other):
+            return Complex(self.real / other, self.imag / other)
+        other = lift(self.arithmetic, other)
+        size = abs(other)
+        return self * (other.conjugate() / size) / size
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __rtruediv__(self, other: Any) -> Any:
+        other = lift(self.arithmetic, other)
+        return Complex(other.real, other.imag) / self
+
+    def __neg__(self) -> Complex:
+        return Complex(-self.real, -self.imag)
+
+    def __abs__(self) -> Number:
+        return length([self.real, self.imag])
+
+    def __pow__(self, power: Any) -> Any:
+        return self._whole_power(power) if isinstance(power, int) else NotImplemented
+
+    def __eq__(self, other: Any) -> Any:
+        if not isinstance(other, Scalar | numbers.Number):
+            return NotImplemented
+        return self.real == other.real and self.imag == other.imag  # type: ignore[union-attr]
+
+    def __hash__(self) -> int:
+        return hash((self.real, self.imag))
+
+    def __bool__(self) -> bool:
+        return bool(self.real) or bool(self.imag)
+
+    def conjugate(self) -> Complex:
+        return Complex(self.real, -self.imag)
+
+    def __repr__(self) -> str:
+        return f"complex({self.real}, {self.imag})"
+
+
+def lift(arithmetic: Arithmetic, x: Any) -> Any:
+    """`x` as a scalar of `arithmetic`. A constant is rounded; another arithmetic is refused."""
+    if isinstance(x, Scalar):
+        if x.arithmetic is not arithmetic and x.arithmetic != arithmetic:
+            raise LeakError(
+                f"Numbers of {arithmetic} and {x.arithmetic} cannot be mixed. "
+                "Convert one with arithmetic.array(...)."
+            )
+        return x
+    if _is_complex(x):
+        return Complex(lift(arithmetic, x.real), lift(arithmetic, x.imag))
+    return Number(arithmetic.constant(exact(x)), arithmetic)
+
+
+def select(condition: Any, a: Any, b: Any) -> Any:
+    """`a` if the comparison holds and `b` if not, without a branch. One must be a scalar."""
+    arithmetic = (a if isinstance(a, Scalar) else b).arithmetic
+    a, b = lift(arithmetic, a), lift(arithmetic, b)
+    if isinstance(a, Complex) or isinstance(b, Complex):
+        return Complex(select(condition, a.real, b.real), select(condition, a.imag, b.imag))
+    return Number(arithmetic.select(condition, a.value, b.value), arithmetic)
+
+
+def largest_size(parts: Sequence[Number]) -> Number:
+    """The largest absolute value."""
+    largest = abs(parts[0])
+    for size in map(abs, parts[1:]):
+        largest = select(largest < size, size, largest)
+    return largest
+
+
+def length(parts: Sequence[Number]) -> Number:
+    """The Euclidean norm, scaled by the largest entry so that no square leaves the range."""
+    largest = largest_size(parts)
+    if len(parts) == 1:
+        return largest
+    scale = select(largest == 0, 1, largest)
+    scaled = [(part / scale).value for part in parts]
+    return largest * Number(largest.arithmetic.dot(scaled, scaled), largest.arithmetic).sqrt()
