@@ -1,1 +1,1 @@
-"""The rounding of the direct path again, in compiled code. Importing this loads Numba."""
+"""The compiled twins of the arithmetics. Importing any module here loads Numba."""
