@@ -1,5 +1,6 @@
 """Whether an empty row inside a table is spacing, or a step with every value missing."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 
 from stabilitylab.errors import InputError
@@ -15,6 +16,11 @@ def is_double_spaced(sample: Sequence[Row]) -> bool:
     return len(rows) > 3 and all(rows[::2]) and not any(rows[1::2])
 
 
+def _touches_comment(blanks: Sequence[int], comments: Sequence[Line]) -> bool:
+    at = bisect_left(comments, (blanks[0] - 1, ""))
+    return at < len(comments) and comments[at][0] <= blanks[-1] + 1
+
+
 def steps(
     rows: Iterable[Row],
     layout: Layout,
@@ -23,22 +29,21 @@ def steps(
     matrix: bool,
     notes: list[str],
 ) -> Iterator[Row]:
-    """The rows that are steps, each as wide as the table. Empty rows at the end are dropped."""
+    """The rows that are steps, each as wide as the table."""
     width = len(layout.names)
     waiting: list[int] = []
     skipped = seen = 0
     for line, cells in rows:
         if line < layout.start:
             continue
-        if not (cells and cells[0].strip()) and not any(map(str.strip, cells)):
-            if width == 1 and cells:
-                pass  # pandas writes a lone gap as "", to tell it from a blank line
-            else:
-                if width == 1 or len(cells) > 1:
-                    waiting.append(line)
-                continue
+        empty = not (cells and cells[0].strip()) and not any(map(str.strip, cells))
+        # pandas writes a lone gap as "", to tell it from a blank line.
+        if empty and not (width == 1 and cells):
+            if width == 1 or len(cells) > 1:
+                waiting.append(line)
+            continue
         if waiting:
-            beside_comment = width == 1 and any(n >= waiting[0] - 1 for n, _ in comments[-1:])
+            beside_comment = width == 1 and _touches_comment(waiting, comments)
             if "" in dialect.missing:
                 yield from ((blank, [""] * width) for blank in waiting)
             elif dialect.missing or matrix or beside_comment or (width > 1 and layout.keyed):
@@ -60,5 +65,9 @@ def steps(
         yield line, cells
     if not seen:
         raise InputError("Expected rows of numbers under the header, but found none.")
+    if "" in dialect.missing:
+        yield from ((blank, [""] * width) for blank in waiting)
+    else:
+        skipped += len(waiting)
     if skipped:
         notes.append(f"Skipped {skipped} empty row{'s' * (skipped > 1)}.")

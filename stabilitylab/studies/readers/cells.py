@@ -15,6 +15,7 @@ _MISSING = frozenset(
 )
 _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "‑": "-", "－": "-", "’": "'", "D": "e", "d": "e", "E": "e"}
+    | dict(zip("０１２３４５６７８９．，＋", "0123456789.,+", strict=True))
     | dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
 )
@@ -61,7 +62,7 @@ class Spelling:
         """The values of stripped cells, or the position of the first that has none."""
         missing = self.missing
         texts = ["nan" if cell in missing else cell for cell in cells]
-        # On these few characters float() accepts what `number` does, and is far quicker.
+        # On these few characters float() gives the values that `number` does, far quicker.
         if not _UNUSUAL[decimal].search("".join(texts)):
             pointed = texts if decimal == "." else [text.replace(",", ".") for text in texts]
             try:

@@ -14,6 +14,7 @@ Line = tuple[int, str]
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
+    codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",

@@ -54,6 +54,8 @@ def find_delimiter(sample: Sequence[Line], spelling: Spelling, matrix: bool) -> 
         mark = marks[0]
     if mark == "\t" and not all_values(mark) and all_values(SPACES):
         return SPACES
+    if mark is None and heading and re.search(r",\S", heading) and spelling.decimals != ",":
+        mark = "," if any("," in line for _, line in body) else None
     if mark not in (",", None):
         return str(mark)
     if _most([spelling.is_number(line.strip()) for _, line in body]) and all(
@@ -76,7 +78,8 @@ def _one_column_or_more(
     matrix: bool,
 ) -> str:
     """Lines such as 1,5 or 1 234 are each one number, and also two."""
-    rows = [_cells(line, mark) for _, line in body if spelling.is_number(line.strip())]
+    body = [(n, line) for n, line in body if spelling.is_number(line.strip())]
+    rows = [_cells(line, mark) for _, line in body]
     widths = {len(row) for row in rows}
     if widths == {1} or (mark == "," and spelling.decimals == ","):
         return WHOLE_LINE

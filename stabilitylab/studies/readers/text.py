@@ -19,8 +19,10 @@ from stabilitylab.studies.readers.readings import Column
 from stabilitylab.studies.readers.records import Row, is_comment, read_rows
 
 _SAMPLE_LINES = 500
+_MOST_SAMPLE_LINES = 20_000
 _SAMPLE_CHARACTERS = 100_000
 _BLOCK_ROWS = 2_000
+_DIGIT = re.compile(r"\d")
 _SEP = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?totals?|sum|summe|mean|average", re.IGNORECASE)
 
@@ -44,7 +46,7 @@ def read_text(path: Path, columns: Columns | None, dialect: Dialect, matrix: boo
     comments: list[Line] = []
     rows = read_rows(chain(head, lines), delimiter, spelling, comments)
     sample = list(islice(rows, len(head) - sum(is_comment(line, spelling) for _, line in head)))
-    layout = find_layout(sample, comments, delimiter, spelling, dialect.header, wanted, matrix)
+    layout = find_layout(sample, head, delimiter, spelling, dialect.header, wanted, matrix)
     notes = [f"Read the text as {encoding}, since it is not UTF-8."] * guessed + layout.notes
     rows = chain(sample, rows)
     if is_double_spaced(sample):
@@ -70,9 +72,14 @@ def _head(lines: Iterator[Line], spelling: Spelling) -> list[Line]:
     head, count, size = [], 0, 0
     for number, line in lines:
         head.append((number, line))
-        if line.strip() and not is_comment(line, spelling):
+        # A sensor may start late, so a run of gaps does not use up the sample.
+        if _DIGIT.search(line) and not is_comment(line, spelling):
             count, size = count + 1, size + len(line)
-        if count >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and count > 4):
+        if (
+            len(head) >= _MOST_SAMPLE_LINES
+            or count >= _SAMPLE_LINES
+            or (size > _SAMPLE_CHARACTERS and count > 4)
+        ):
             break
     if any(line.startswith("# Created by Octave") for _, line in head[:1]):
         raise InputError("Octave's text format cannot be read. Save the file with save -v7.")

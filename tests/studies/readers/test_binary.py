@@ -78,6 +78,7 @@ def test_wav_equals_its_samples_over_full_scale(tmp_path):
 
 
 @pytest.mark.skipif(not SPEECH.exists(), reason="../shared/data/speech.wav is absent")
+@pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
 def test_speech_equals_scipys_reading():
     assert_array_equal(read_data(SPEECH).values[:, 0], wavfile.read(SPEECH)[1] / 32768)
 

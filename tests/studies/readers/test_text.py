@@ -45,6 +45,8 @@ def save(tmp_path):
         SPACED.replace("-1.5", "-1.5  # checked"),
         SPACED.replace("y\n", "y\n--- ---\n"),
         "sep=;\n" + GERMAN,
+        CLEAN.replace("1234.25", "１２３４．２５"),
+        "   t        y\n0  1     -1.5\n1  2  1234.25\n2  3    0.125\n",
         "Run 3, site A\n\n" + CLEAN,
         "Run 3, site A\n" + GERMAN,
         "Run 3 of 2020\n" + SPACED,
@@ -103,6 +105,9 @@ def test_encoded_name_equals_the_one_asked_for(save, name, encoding):
         ("Sensor 1\n1\n2\n", [[1], [2]]),
         ('y\n""\n1\n""\n', [[NAN], [1], [NAN]]),
         ("NA\n1\n#N/A\nnull\n", [[NAN], [1], [NAN], [NAN]]),
+        ("Long run\n1 5 6\n2 7 8\n", [[1, 5, 6], [2, 7, 8]]),
+        ("y\n1\n\n# pause\n2\n", [[1], [2]]),
+        pytest.param("y\n" + "NA\n" * 600 + "2\n", [[NAN]] * 600 + [[2]], id="late start"),
         ("Na\n1\n2\n", [[1], [2]]),
         ("a,b\n#N/A,1\n2,\nNaN,NA\n", [[NAN, 1], [2, NAN], [NAN, NAN]]),
         ("a\tb\n\t1\n2\t\n", [[NAN, 1], [2, NAN]]),
@@ -133,6 +138,7 @@ def test_small_file_equals_its_only_sound_reading(save, text, expected):
         ("0,1\n1.5,2.5\n", "header = true", {"header": True}, [[1.5, 2.5]]),
         ("0,1\n1.5,2.5\n", "header = false", {"header": False}, [[0, 1], [1.5, 2.5]]),
         ("day,2019\n1 May,5\n2 May,6\n", "header = true", {"header": True}, [[5], [6]]),
+        ("Results\ny\n1\n2\n", "skip = 1", {"skip": 1}, [[1], [2]]),
         ("Run, final\n5,2,3\n4,5,6\n", "skip = 1", {"skip": 1}, [[5, 2, 3], [4, 5, 6]]),
     ],
 )
@@ -158,6 +164,11 @@ def test_key_named_in_the_refusal_settles_it(save, text, key, setting, expected)
         (CLEAN + CLEAN, None, "Line 5"),
         (CLEAN + "Total,5\n", ["y"], "Line 5.*summary"),
         (GERMAN.replace("0,125", "0.125"), None, "Line 4.*another decimal mark"),
+        ("y\nERR\n2\n3\n", None, "Line 2.*'ERR'"),
+        ("air speed\nabout 1.5\n2\n3\n", None, "Line 2.*'about 1.5'"),
+        ("the day,y\n2020-01-01,ERR\n2020-01-02,3\n2020-01-03,4\n", [1], "Line 2.*'ERR'"),
+        ("y\n1\n\n2\n# end\n3\n", None, "Line 3 is empty"),
+        ("x,y\n1\n2\n3,4\n", None, "Line 2: expected 2 cells"),
         ("1.O\n2\n3\n", None, "Line 1.*'1.O'"),
         ("y\nERR\n2\n3\n", ["y"], "Line 2.*'ERR'"),
         ("y\n" + "1\n" * 5000 + "x\n", None, "Line 5002"),
@@ -183,6 +194,23 @@ def test_refusal_names_the_cause(save, text, columns, message):
 def test_unselected_columns_hold_anything(save):
     data = read_data(save("a,x,X\ninf,1,2\n?,3,4\n5,5,6\n"), ["X", 1])
     assert_array_equal(data.values, [[2, 1], [4, 3], [6, 5]])
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("time  pos x\n0  5\n1  6\n", "pos_x"),
+        ("time (s) pos (m)\n0 5\n1 6\n", "pos (m)"),
+        ("Rate,100\nday,y\n2020-01-01,5\n2020-01-02,6\n", "y"),
+    ],
+)
+def test_header_is_found_by_name(save, text, name):
+    assert_array_equal(read_data(save(text), [name]).values, [[5], [6]])
+
+
+def test_damaged_utf8_is_not_taken_for_a_code_page(save):
+    with pytest.raises(InputError, match="not valid utf-8"):
+        read_data(save("ï»¿1\n2\n# é\n", "latin-1"))
 
 
 def test_notes_name_what_was_left_out(save):
