@@ -16,7 +16,7 @@ from stabilitylab.arithmetic.rounding import Mode, overflows_to_infinity
 MAX_EXPONENT = 999_999  # the module's default
 STOCHASTIC_PARTS = 10**7  # so that the kernel can place a threshold with eight more digits
 
-_WIDE = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+WIDE = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 _NATIVE_MODES = {
     Mode.NEAREST: decimal.ROUND_HALF_EVEN,
     Mode.NEAREST_AWAY: decimal.ROUND_HALF_UP,
@@ -111,5 +111,5 @@ class Decimals(Format):
             if overflows_to_infinity(self.rounding, negative):
                 return Decimal("-inf" if negative else "inf")
             units, place = 10**self.digits - 1, MAX_EXPONENT + 1 - self.digits
-        result = Decimal(units).scaleb(place, _WIDE)
+        result = Decimal(units).scaleb(place, WIDE)
         return result.copy_negate() if negative else result

@@ -38,9 +38,9 @@ class Tally:
         self.position += 1
         self.operations += 1
 
-    def note(self, event: Event) -> None:
-        self.counts[event] += 1
-        if self.breakdown is None and event < Event.UNDERFLOW:
+    def note(self, event: Event, times: int = 1) -> None:
+        self.counts[event] += times
+        if times and self.breakdown is None and event < Event.UNDERFLOW:
             self.breakdown = (self.step, event)
 
     def summary(self) -> dict[str, int]:

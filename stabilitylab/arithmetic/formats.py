@@ -79,14 +79,14 @@ class Format(Arithmetic):
         given = np.asarray(values) if isinstance(values, np.ndarray | float) else None
         if given is None or given.dtype not in (np.float16, np.float32, np.float64):
             return super().round(values)
-        if not self.compiles:
+        if not (isinstance(self, Binary | Fixed) and self.compiles):
             return super().round(values)
         from stabilitylab.arithmetic.compiled.bulk import round_floats
 
         return round_floats(self, given)
 
     def _round_units(self, negative: bool, numerator: int, denominator: int) -> tuple[int, bool]:
-        """A magnitude, counted in units of the last place: the whole count, and if it was inexact."""
+        """A magnitude, counted in units of the last place: the count, and if it was inexact."""
         kept, rest = divmod(numerator, denominator)
         if not rest:
             return kept, False

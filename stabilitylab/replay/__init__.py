@@ -1,1 +1,1 @@
-"""Record a step once, and replay it in compiled code. Knows no estimator."""
+"""Record a step once, and replay it over all steps and lanes in compiled code."""

@@ -1,1 +1,1 @@
-"""The compiled twins of the arithmetics. Importing any module here loads Numba."""
+"""The compiled twins of the arithmetics. All but `operations` load Numba when imported."""

@@ -44,7 +44,8 @@ def _alike(*operands: Any) -> list[Any]:
     """LLVM values of one type. Python numbers and scalars spread to every lane."""
     kinds = [x.value.type for x in operands if isinstance(x, Lanes)]
     element = _element(kinds[0]) if kinds else _FLOAT
-    values = [x.value if isinstance(x, Lanes) else element(x) for x in operands]
+    literal = float if element == _FLOAT else int
+    values = [x.value if isinstance(x, Lanes) else element(literal(x)) for x in operands]
     if any(map(_is_vector, kinds)):
         return [x if _is_vector(x.type) else _splat(x) for x in values]
     return values
@@ -166,7 +167,9 @@ class Memory:
 
     def lanes(self, index: Any) -> Lanes:
         builder, kind = _builder.get(), ir.VectorType(self.pointer.type.pointee, WIDTH)
-        return Lanes(builder.load(builder.bitcast(self._address(index), kind.as_pointer()), align=8))
+        return Lanes(
+            builder.load(builder.bitcast(self._address(index), kind.as_pointer()), align=8)
+        )
 
     def gather(self, indices: "Memory") -> Lanes:
         """Eight items by eight loads, which most processors do faster than their own gather."""

@@ -1,0 +1,182 @@
+"""Rounding to binary and fixed-point formats in vector code, with values held in float64.
+
+`short` rounds a float64 result again, where that is known to be harmless. `general` finds the
+operation's exact remainder, and so serves every mode and width. Both leave rare cases, such as
+overflow, to `careful.operate`.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from stabilitylab.arithmetic.compiled.operations import Op
+from stabilitylab.arithmetic.compiled.settings import Field
+from stabilitylab.arithmetic.compiled.simd import (
+    WIDTH,
+    Lanes,
+    Memory,
+    Variable,
+    as_float,
+    as_integer,
+    bits,
+    copysign,
+    floor,
+    fma,
+    from_bits,
+    larger,
+    sqrt,
+    when,
+    where,
+)
+from stabilitylab.arithmetic.compiled.triple import two_product, two_sum
+from stabilitylab.arithmetic.rounding import GAMMA, MIX_1, MIX_2
+
+_EXPONENT = 0x7FF << 52
+# With operands between these, no remainder overflows or underflows float64.
+_SMALL, _LARGE = 2.0**-400, 2.0**400
+
+SHORT_FIELDS = (Field.SCALE, Field.QUANTUM, Field.ZERO, Field.TINY, Field.HIGHEST)
+FLOAT64 = {
+    Op.ADD: lambda a, b: a + b,
+    Op.SUB: lambda a, b: a - b,
+    Op.MUL: lambda a, b: a * b,
+    Op.DIV: lambda a, b: a / b,
+    Op.SQRT: lambda a, b: sqrt(a),
+    Op.NEG: lambda a, b: -a,
+    Op.ABS: lambda a, b: abs(a),
+    Op.ROUND: lambda a, b: a,
+}
+
+
+class Settings:
+    """A table of fields by lanes: all its lanes, or only the first.
+
+    Fields named in `ahead` are read at once, which keeps them out of a loop that follows.
+    """
+
+    def __init__(self, table: Memory, single: bool = False, ahead: Iterable[Field] = ()) -> None:
+        self._read = table.__getitem__ if single else table.lanes
+        self._known = {field: self._read(field * WIDTH) for field in ahead}
+
+    def __getitem__(self, field: Field) -> Lanes:
+        return self._known[field] if field in self._known else self._read(field * WIDTH)
+
+
+class Rounded(NamedTuple):
+    value: Lanes
+    underflowed: Lanes
+    needs_care: Lanes
+
+
+class Unrounded(NamedTuple):
+    """A float64 result, and how the exact one differs from it.
+
+    The exact result exceeds `value - gap` just when
+    `(gap * weight + remainder) + tail - curve * gap²` is positive.
+    """
+
+    value: Lanes
+    remainder: Lanes
+    weight: Lanes
+    tail: Lanes
+    curve: Lanes
+
+
+def _binade(size: Lanes) -> Lanes:
+    return from_bits(bits(size) & _EXPONENT)
+
+
+def short(op: Op, a: Lanes, b: Lanes, form: Settings) -> Rounded:
+    """To nearest, by adding and subtracting a power of two that pushes the spare bits out."""
+    x = FLOAT64[op](a, b)
+    size = abs(x)
+    push = larger(_binade(size) * (form[Field.SCALE] * 2.0**52), form[Field.QUANTUM] * 2.0**52)
+    rounded = (size + push) - push
+    return Rounded(
+        copysign(rounded, x) + form[Field.ZERO],
+        (size < form[Field.TINY]) & (rounded != size),
+        ~(size <= form[Field.HIGHEST]) & (a == a) & (b == b),
+    )
+
+
+def unrounded(op: Lanes, a: Lanes, b: Lanes, c: Lanes, form: Settings) -> Unrounded:
+    """By error-free transformations. That of the fused multiply-add is Boldo and Muller's."""
+    zero, down = from_bits(bits(a) & 0), form[Field.DOWN] != 0
+    value, remainder, weight, tail, curve = map(Variable, (a, zero, zero + 1, zero, zero))
+    with when(op <= Op.SUB):
+        term = where(op == Op.SUB, -b, b)
+        total, error = two_sum(a, term)
+        value.set(where(down, -(-a - term), total))  # the two differ in the sign of a zero alone
+        remainder.set(error)
+    with when(op == Op.MUL):
+        product, error = two_product(a, b)
+        value.set(product)
+        remainder.set(error)
+    with when(op == Op.DIV):
+        value.set(quotient := a / b)
+        remainder.set(fma(-quotient, b, a) * copysign(1.0, b))
+        weight.set(abs(b))
+    with when(op == Op.SQRT):
+        value.set(root := sqrt(a))
+        remainder.set(fma(-root, root, a))
+        weight.set(root + root)
+        curve.set(1.0)
+    with when(op == Op.FMA):
+        product, product_error = two_product(a, b)
+        partial, low = two_sum(c, product_error)
+        high, middle = two_sum(product, partial)
+        fused = fma(a, b, c)
+        error, last = two_sum((high - fused) + middle, low)
+        value.set(where(down, -fma(-a, b, -c), fused))
+        remainder.set(error)
+        tail.set(last)
+    with when((op == Op.NEG) | (op == Op.ABS)):
+        value.set(where(op == Op.NEG, -a, abs(a)))
+    return Unrounded(*(part.get() for part in (value, remainder, weight, tail, curve)))
+
+
+def round_once(
+    x: Unrounded, form: Settings, least: Lanes, tiny: Lanes, chance: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The exact result rounded, with no upper bound, and whether it underflowed."""
+    sign, size = copysign(1.0, x.value), abs(x.value)
+    remainder, tail = x.remainder * sign, x.tail * sign
+    truncated = from_bits(bits(size) - as_integer(remainder < 0))
+    quantum = larger(_binade(truncated) * form[Field.SCALE], least)
+    units = floor(truncated * from_bits((2046 << 52) - bits(quantum)))
+    parity = fma(floor(units * 0.5), -2.0, units)
+    rest = fma(-units, quantum, size)
+    inexact = (rest != 0) | (remainder != 0)
+
+    threshold = where(sign < 0, form[Field.THRESHOLD_IF_NEGATIVE], form[Field.THRESHOLD])
+    threshold = fma(parity, form[Field.RAISED_IF_ODD], threshold)
+    gap = fma(-where(form[Field.STOCHASTIC] != 0, chance, threshold), quantum, rest)
+    past = fma(-x.curve * gap, gap, fma(gap, x.weight, remainder) + tail)
+    away = inexact & ((past > 0) | ((past == 0) & (form[Field.TIES] + parity >= 2)))
+    rounded = where(away, units + 1, units) * quantum
+
+    flushed = (form[Field.FLUSH] != 0) & (rounded < tiny) & (size > 0)
+    underflowed = (truncated < tiny) & (inexact | flushed)
+    return where(flushed, 0.0, rounded) * sign + form[Field.ZERO], underflowed
+
+
+def general(op: Lanes, a: Lanes, b: Lanes, c: Lanes, form: Settings, chance: Lanes) -> Rounded:
+    """Any rounded operation in any mode. `chance` is the threshold of stochastic lanes."""
+    x = unrounded(op, a, b, c, form)
+    value, underflowed = round_once(x, form, form[Field.QUANTUM], form[Field.TINY], chance)
+    rare = ~((value <= form[Field.HIGHEST]) & (value >= form[Field.LOWEST]))
+    rare |= larger(larger(abs(a), abs(b)), abs(c)) > _LARGE
+    for operand in (a, b, c):
+        rare |= (abs(operand) < _SMALL) & (operand != 0)
+    return Rounded(value, underflowed, rare & (a == a) & (b == b) & (c == c))
+
+
+def random_bits(key: Lanes, position: Lanes) -> Lanes:
+    """The twin of `rounding.draw`."""
+    z = key + position * GAMMA
+    z = (z ^ z >> 30) * MIX_1
+    z = (z ^ z >> 27) * MIX_2
+    return (z ^ z >> 31) >> 32
+
+
+def chance_at(key: Lanes, position: Lanes) -> Lanes:
+    return fma(as_float(random_bits(key, position)), 2.0**-32, 2.0**-33)

@@ -1,0 +1,92 @@
+"""A binary or fixed-point format as a row of numbers, so that each lane can have its own."""
+
+import math
+from enum import IntEnum, auto
+from functools import lru_cache
+
+import numpy as np
+
+from stabilitylab.arithmetic.formats import Binary, Fixed
+from stabilitylab.arithmetic.rounding import Mode, overflows_to_infinity
+
+
+class Field(IntEnum):
+    SCALE = 0  # from a binade to its last place; 0 in fixed point
+    QUANTUM = auto()  # the least last place
+    TINY = auto()  # an inexact result below this has underflowed
+    QUANTUM_EXPONENT = auto()
+    TINY_EXPONENT = auto()
+    FLUSH = auto()
+    HIGHEST = auto()
+    LOWEST = auto()
+    # A magnitude rounds away from zero when its remainder, in last places, passes a threshold.
+    THRESHOLD = auto()
+    THRESHOLD_IF_NEGATIVE = auto()
+    RAISED_IF_ODD = auto()
+    TIES = auto()  # go away from zero: 0 never, 1 from an odd number, 2 always
+    STOCHASTIC = auto()
+    DOWN = auto()
+    ZERO = auto()  # added to each result: -0 changes nothing, and +0 clears the sign of a zero
+    OVERFLOW = auto()
+    OVERFLOW_IF_NEGATIVE = auto()
+    INFINITY = auto()
+    INFINITY_IF_NEGATIVE = auto()
+    WRAP = auto()
+    ROUTE = auto()
+
+
+class Route(IntEnum):
+    """The cheapest rounding code that serves a format. Each serves all before it too."""
+
+    SHORT = 0
+    GENERAL = 1
+    RANDOM = 2
+
+
+FIELDS = len(Field)
+
+_THRESHOLDS = {Mode.UP: (0, 2), Mode.DOWN: (2, 0), Mode.ZERO: (2, 2), Mode.ODD: (0, 0)}
+
+
+def _route(form: Binary | Fixed) -> Route:
+    if form.rounding is Mode.STOCHASTIC:
+        return Route.RANDOM
+    # Rounding twice to nearest is harmless when float64 has more than twice the bits and the range.
+    if isinstance(form, Binary):
+        short = form.precision <= 25 and form.exponent_bits <= 9 and form.subnormals
+    else:
+        short = form.precision <= 24
+    return Route.SHORT if short and form.rounding is Mode.NEAREST else Route.GENERAL
+
+
+@lru_cache(maxsize=4096)
+def _settings(form: Binary | Fixed, mode: Mode, wrap: bool) -> np.ndarray:
+    row, largest = np.zeros(FIELDS), float(form.largest)
+    if isinstance(form, Binary):
+        tiny, quantum = form.min_exponent, form.min_exponent - form.fraction_bits
+        lowest, row[Field.ZERO] = -largest, -0.0
+        row[Field.SCALE], row[Field.FLUSH] = 2.0**-form.fraction_bits, not form.subnormals
+    else:
+        tiny = quantum = -form.fraction_bits
+        lowest, row[Field.WRAP] = -largest - 2.0**quantum, wrap
+    # Vector code meets no result below 2⁻⁹⁵⁰, and must be able to invert the quantum.
+    row[Field.QUANTUM], row[Field.TINY] = 2.0 ** max(quantum, -1010), 2.0**tiny
+    row[Field.QUANTUM_EXPONENT], row[Field.TINY_EXPONENT] = quantum, tiny
+    row[Field.HIGHEST], row[Field.LOWEST] = largest, lowest
+    row[Field.THRESHOLD], row[Field.THRESHOLD_IF_NEGATIVE] = _THRESHOLDS.get(mode, (0.5, 0.5))
+    row[Field.RAISED_IF_ODD] = 2 * (mode is Mode.ODD)
+    row[Field.TIES] = {Mode.NEAREST: 1, Mode.NEAREST_AWAY: 2}.get(mode, 0)
+    row[Field.STOCHASTIC], row[Field.DOWN] = mode is Mode.STOCHASTIC, mode is Mode.DOWN
+    for negative, end in enumerate((largest, lowest)):
+        infinity = float(form.round_special(math.copysign(math.inf, end)))
+        row[Field.INFINITY + negative] = infinity
+        passes = overflows_to_infinity(mode, bool(negative))
+        row[Field.OVERFLOW + negative] = infinity if passes else end
+    row[Field.ROUTE] = _route(form)
+    return row
+
+
+def settings(form: Binary | Fixed) -> np.ndarray:
+    """The row for one format, indexed by `Field`."""
+    # An accumulator, or the twin for constants, has options that its name does not show.
+    return _settings(form, form.rounding, isinstance(form, Fixed) and form.wrap)

@@ -1,0 +1,216 @@
+"""One algorithm in one arithmetic, or in many side by side."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.arithmetic.arrays import elementwise, exact_value
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
+from stabilitylab.arithmetic.numbers import Complex
+from stabilitylab.errors import InputError
+from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
+from stabilitylab.lab.drive import Drive, chunk_size, tapes_for
+from stabilitylab.lab.plan import fitted, prepared
+from stabilitylab.lab.readout import Readout
+from stabilitylab.replay.engine import Engine, side_by_side
+from stabilitylab.replay.holding import Holding
+
+_LANES_AT_ONCE = 16  # more would only push a chunk out of the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What an algorithm estimated, as the nearest float64s, and what befell it on the way."""
+
+    algorithm: str
+    arithmetic: str
+    means: np.ndarray = field(repr=False)
+    covariances: np.ndarray = field(repr=False)
+    breakdown: str | None
+    breakdown_step: int | None
+    overflows: int
+    underflows: int
+    invalid: int
+    clamps: int
+    operations: int
+    compiled: bool
+
+
+def find_algorithm(algorithm: str | Algorithm) -> Algorithm:
+    from stabilitylab.estimators.catalogue import find
+
+    return find(algorithm)
+
+
+def listed(items: Any, what: str) -> list[Any]:
+    """A list of one or more, from a single name or object too."""
+    single = isinstance(items, str) or not hasattr(items, "__iter__")
+    if not (found := [items] if single else list(items)):
+        raise InputError(f"Expected at least one {what}.")
+    return found
+
+
+def drives(
+    algorithm: Algorithm,
+    cases: Sequence[Inputs],
+    arithmetics: Sequence[Arithmetic],
+    chunk: int,
+    direct: bool = False,
+) -> Iterator[tuple[list[int], Drive]]:
+    """Drives that between them run each case in its arithmetic, and the indices of their lanes."""
+    tapes = tapes_for(algorithm)
+    groups = [[i] for i in range(len(cases))] if direct else side_by_side(arithmetics)
+    for group in groups:
+        for at in range(0, len(group), _LANES_AT_ONCE):
+            lanes = group[at : at + _LANES_AT_ONCE]
+            engine = Engine([arithmetics[i] for i in lanes], Holding() if direct else None, tapes)
+            yield lanes, Drive(algorithm, [cases[i] for i in lanes], engine, chunk)
+
+
+def events(drive: Drive, lane: int) -> dict[str, Any]:
+    """What befell one lane, under the keys of a row."""
+    tally = drive.engine.lanes[lane].tally
+    step, event = tally.breakdown or (None, None)
+    return {
+        "breakdown_step": step,
+        "breakdown": None if event is None else event.label,
+        **tally.summary(),
+        "operations": drive.operations(lane),
+    }
+
+
+def _collect(drive: Drive) -> dict[str, np.ndarray]:
+    """The first word of every estimate, as `[lane, step, ...]`."""
+    readout, whole = Readout(drive), {}
+    for chunk in drive:
+        for part in chunk.split():
+            for name, words in readout.words(part).items():
+                if name not in whole:
+                    shape = (len(words), drive.steps, *words.shape[2:-1])
+                    whole[name] = np.empty(shape, words.dtype)
+                elif words.dtype.kind == "c":
+                    whole[name] = whole[name].astype(complex, copy=False)
+                whole[name][:, part.steps.start : part.steps.stop] = words[..., 0]
+    return whole
+
+
+def run_lanes(
+    algorithm: Algorithm,
+    cases: Sequence[Inputs],
+    arithmetics: Sequence[Arithmetic],
+    direct: bool = False,
+    chunk: int | None = None,
+) -> list[Run]:
+    """One run for each case and its arithmetic. The cases are prepared, and of one shape."""
+    runs = {}
+    for lanes, drive in drives(
+        algorithm, cases, arithmetics, chunk or chunk_size(cases[0]), direct
+    ):
+        whole = _collect(drive)
+        for lane, index in enumerate(lanes):
+            runs[index] = Run(
+                algorithm.name,
+                arithmetics[index].name,
+                whole["mean"][lane, drive.delay :],
+                whole["covariance"][lane, drive.delay :],
+                **events(drive, lane),
+                compiled=drive.engine.all_replayed,
+            )
+    return [runs[index] for index in range(len(cases))]
+
+
+def run(
+    algorithm: str | Algorithm,
+    model: Model,
+    y: Any,
+    arithmetic: str | Arithmetic = "float64",
+    *,
+    lag: int = 0,
+    point: int | None = None,
+) -> Run:
+    """Run an algorithm on observations `y`, rounding the inputs and then every operation.
+
+    For a `Stationary` model, `lag` smooths each estimate with so many later observations, and
+    `point` follows the estimate of that one step through all later ones. A breakdown does not
+    raise: the run goes on, as hardware would, and says where it happened.
+    """
+    lane = find_arithmetic(arithmetic)
+    return run_many(algorithm, model, [y], [lane], lag=lag, point=point)[0]
+
+
+def run_many(
+    algorithm: str | Algorithm,
+    model: Model,
+    ys: Sequence[Any],
+    arithmetics: Sequence[str | Arithmetic],
+    *,
+    lag: int = 0,
+    point: int | None = None,
+) -> list[Run]:
+    """What `run` gives for each `y` with its arithmetic, several times faster.
+
+    The two lists are of one length, or one of them has a single item that serves for all.
+    """
+    found = fitted(find_algorithm(algorithm), model, point)
+    lanes = [find_arithmetic(each) for each in listed(arithmetics, "arithmetic")]
+    ys = listed(ys, "series of observations")
+    count = max(len(ys), len(lanes))
+    if {len(ys), len(lanes)} - {1, count}:
+        raise InputError(
+            f"Expected as many series as arithmetics, or one of either; got {len(ys)} and "
+            f"{len(lanes)}."
+        )
+    cases = [prepared(found, model.inputs(y, lag, point)) for y in ys] * (count // len(ys))
+    lanes *= count // len(lanes)
+    runs: dict[int, Run] = {}
+    for alike in of_one_shape(cases):
+        done = run_lanes(found, [cases[i] for i in alike], [lanes[i] for i in alike])
+        runs.update(zip(alike, done, strict=True))
+    return [runs[index] for index in range(count)]
+
+
+def of_one_shape(cases: Sequence[Inputs]) -> list[list[int]]:
+    """The indices of `cases`, in groups that can run side by side."""
+    groups: dict[Any, list[int]] = {}
+    for index, case in enumerate(cases):
+        shapes = tuple((name, x.shape, x.dtype.kind) for name, x in case.arrays.items())
+        key = (case.steps, case.delay, shapes, tuple(case.fixed), tuple(case.settings.items()))
+        groups.setdefault(key, []).append(index)
+    return list(groups.values())
+
+
+def exact_run(
+    algorithm: str | Algorithm,
+    model: Model,
+    y: Any,
+    arithmetic: str | Arithmetic,
+    *,
+    lag: int = 0,
+    point: int | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means and covariances of `run` to all their digits: Fractions, or mpmath's if complex."""
+    import mpmath
+
+    def value(x: Any) -> Any:
+        if not isinstance(x, Complex):
+            return exact_value(x)
+        with mpmath.workprec(2 * x.arithmetic.precision):
+            return mpmath.mpc(*(mpmath.mpmathify(exact_value(part)) for part in (x.real, x.imag)))
+
+    found = fitted(find_algorithm(algorithm), model, point)
+    inputs = prepared(found, model.inputs(y, lag, point))
+    [(_, drive)] = drives(found, [inputs], [find_arithmetic(arithmetic)], inputs.steps)
+    readout, trees = Readout(drive, in_mpmath=True), []
+    for engine, bundle in readout.bundles(next(iter(drive))):
+        lane = engine.lanes[0]
+        trees += [
+            bundle.layout.build(iter(engine.holding.decode(lane, x)), lane) for x in bundle.data[0]
+        ]
+    means, covariances = (
+        np.array([elementwise(value, tree[name]) for tree in trees[inputs.delay :]])
+        for name in ("mean", "covariance")
+    )
+    return means, covariances

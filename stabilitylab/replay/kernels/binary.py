@@ -1,0 +1,231 @@
+"""The kernel for binary floating point and fixed point. A value is the float64 that equals it."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic, Value
+from stabilitylab.arithmetic.compiled import binary, careful
+from stabilitylab.arithmetic.compiled.bulk import round_counted, signed
+from stabilitylab.arithmetic.compiled.jit import compiled
+from stabilitylab.arithmetic.compiled.operations import Op
+from stabilitylab.arithmetic.compiled.settings import FIELDS, Field, Route, settings
+from stabilitylab.arithmetic.compiled.simd import (
+    WIDTH,
+    Lanes,
+    Memory,
+    Variable,
+    emitted,
+    loop,
+    mask_bits,
+    when,
+    where,
+)
+from stabilitylab.arithmetic.events import Event, Tally
+from stabilitylab.arithmetic.formats import Fixed
+from stabilitylab.arithmetic.rounding import GAMMA
+from stabilitylab.replay.kernels import frame
+from stabilitylab.replay.kernels.frame import EVENTS, fetch
+from stabilitylab.replay.schedule import Program, Shape, best_shape
+from stabilitylab.replay.tape import Tape
+
+_FMA, _ROUND, _SHORT = int(Op.FMA), int(Op.ROUND), int(Route.SHORT)
+_TABLE = FIELDS * WIDTH
+
+
+def _count(events: Memory, group: Lanes, event: Event, more: Lanes) -> None:
+    at = (group * EVENTS + event) * WIDTH
+    events[at] = events.lanes(at) + more
+
+
+@emitted(int)
+def _short_wave(
+    wave: Memory,
+    at: Lanes,
+    first: Memory,
+    second: Memory,
+    packed: Lanes,
+    registers: Memory,
+    table: Memory,
+    events: Memory,
+) -> Lanes:
+    """A whole wave by the short route. Unless it gives 0, the wave must be run again."""
+    op, group, start, stop = (wave[at + k] for k in range(4))
+    form = binary.Settings(table + group * _TABLE, ahead=binary.SHORT_FIELDS)
+    underflows = Variable(0.0)
+    care = Variable(underflows.get() != 0)
+    for known in binary.FLOAT64:
+        for layout in (True, False):
+            with when((op == known) & (packed == layout)), loop(start, stop) as i:
+                a = fetch(registers, first, i, layout)
+                b = fetch(registers, second, i, layout) if known <= Op.DIV else a
+                rounded = binary.short(known, a, b, form)
+                registers[i * WIDTH] = rounded.value
+                underflows.set(where(rounded.underflowed, underflows.get() + 1, underflows.get()))
+                care.set(care.get() | rounded.needs_care)
+    again = mask_bits(care.get())
+    with when(again == 0):
+        _count(events, group, Event.UNDERFLOW, underflows.get())
+    return again
+
+
+@emitted(int)
+def _general_instruction(
+    op: Lanes,
+    group: Lanes,
+    i: Lanes,
+    first: Memory,
+    second: Memory,
+    third: Memory,
+    order: Memory,
+    packed: Lanes,
+    registers: Memory,
+    table: Memory,
+    route: Lanes,
+    keys: Memory,
+    position: Lanes,
+    events: Memory,
+) -> Lanes:
+    """One instruction in any mode. Gives the lanes that need care, as bits."""
+    a, b = fetch(registers, first, i, packed), fetch(registers, second, i, packed)
+    c, chance = Variable(a), Variable(0.0)
+    with when(op == Op.FMA):
+        c.set(fetch(registers, third, i, packed))
+    with when(route == Route.RANDOM):
+        key = keys.lanes(group * WIDTH)
+        offset = Variable(key)
+        with when(packed == 1):
+            offset.set(order.lanes(i * WIDTH))
+        with when(packed == 0):
+            offset.set(order[i])
+        chance.set(binary.chance_at(key, position + offset.get()))
+    form = binary.Settings(table + group * _TABLE)
+    rounded = binary.general(op, a, b, c.get(), form, chance.get())
+    registers[i * WIDTH] = rounded.value
+    _count(events, group, Event.UNDERFLOW, where(rounded.underflowed & ~rounded.needs_care, 1, 0))
+    return mask_bits(rounded.needs_care)
+
+
+@emitted()
+def _exact_wave(
+    wave: Memory,
+    at: Lanes,
+    first: Memory,
+    second: Memory,
+    third: Memory,
+    packed: Lanes,
+    registers: Memory,
+    events: Memory,
+) -> None:
+    op, group, start, stop = (wave[at + k] for k in range(4))
+    with loop(start, stop) as i:
+        a, b = fetch(registers, first, i, packed), fetch(registers, second, i, packed)
+        holds = where(op == Op.LESS, a < b, where(op == Op.EQUAL, a == b, a <= b))
+        result = Variable(where(holds, 1.0, 0.0))
+        with when(op == Op.SELECT):
+            result.set(where(a != 0, b, fetch(registers, third, i, packed)))
+        with when(op == Op.CLAMP):
+            result.set(where(a < 0, 0.0, a))
+            _count(events, group, Event.CLAMP, where(a < 0, 1.0, 0.0))
+        registers[i * WIDTH] = result.get()
+
+
+@compiled
+def _replay(
+    program: Program,
+    registers: np.ndarray,
+    moves: Any,
+    table: np.ndarray,
+    routes: np.ndarray,
+    keys: np.ndarray,
+    events: np.ndarray,
+    earliest: np.ndarray,
+) -> None:
+    waves, first, second, third, order = program[:5]
+    packed = program.packed
+    for step in range(moves[0].shape[1]):
+        frame.begin_step(program, registers, moves, step)
+        position = step * program.roundings
+        for w in range(len(waves)):
+            op, group = waves[w, 0], waves[w, 1]
+            if op > _ROUND:
+                _exact_wave(waves, 4 * w, first, second, third, packed, registers, events)
+                continue
+            route = routes[group]
+            if route == _SHORT and op != _FMA:  # noqa: SIM102 (the call does the work)
+                if not _short_wave(waves, 4 * w, first, second, packed, registers, table, events):
+                    continue
+            for i in range(waves[w, 2], waves[w, 3]):
+                care = _general_instruction(
+                    op, group, i, first, second, third, order, packed,
+                    registers, table, route, keys, position, events,
+                )  # fmt: skip
+                for lane in range(WIDTH if care else 0):
+                    if not care >> lane & 1:
+                        continue
+                    k, offset = (i * WIDTH + lane, 0) if packed else (i, lane)
+                    registers[i * WIDTH + lane], event = careful.operate(
+                        op,
+                        registers[first[k] + offset],
+                        registers[second[k] + offset],
+                        registers[third[k] + offset],
+                        table,
+                        group * _TABLE + lane,
+                        keys[group * WIDTH + lane],
+                        position + order[k],
+                    )
+                    if event != careful.NO_EVENT:
+                        frame.note(events, earliest, group, lane, event, position + order[k])
+        frame.end_step(program, registers, moves, step)
+
+
+def stream_from_here(form: Any) -> int:
+    """The key of what is left of a format's stochastic stream."""
+    return signed((form.key + form.tally.position * GAMMA) % 2**64)
+
+
+class BinaryKernel(frame.Kernel):
+    def encode(self, arithmetic: Arithmetic, values: Sequence[Value]) -> np.ndarray:
+        return np.array(values, dtype=float).reshape(-1, 1)
+
+    def decode(self, arithmetic: Arithmetic, data: np.ndarray) -> list[Value]:
+        values = data[:, 0].tolist()
+        if isinstance(arithmetic, Fixed):
+            return [Fraction(x) if x == x else x for x in values]
+        return values
+
+    def load(self, arithmetic: Any, values: np.ndarray) -> tuple[np.ndarray, Tally]:
+        if values.dtype == object:
+            return super().load(arithmetic, values)
+        rounded, overflows, underflows, first = round_counted(arithmetic.for_constants, values)
+        tally = Tally(step=first // max(values.shape[1], 1))
+        tally.note(Event.OVERFLOW, overflows)
+        tally.note(Event.UNDERFLOW, underflows)
+        return rounded[..., None], tally
+
+    def to_words(self, arithmetic: Arithmetic, data: np.ndarray) -> np.ndarray:
+        return data
+
+    def shape(self, tape: Tape, lanes: int) -> Shape:
+        return best_shape(tape, lanes, packing_cost=2.5)
+
+    def run(
+        self,
+        program: Program,
+        formats: list[list[Any]],
+        registers: np.ndarray,
+        moves: tuple[np.ndarray, ...],
+        events: np.ndarray,
+        earliest: np.ndarray,
+    ) -> bool:
+        # Spare lanes copy the first, and hold NaN.
+        lanes = [*range(len(formats)), *[0] * (WIDTH - len(formats))]
+        rows = np.array([[settings(form) for form in lane] for lane in formats])[lanes]
+        keys = np.array([[stream_from_here(form) for form in lane] for lane in formats])[lanes]
+        table = frame.aligned(rows.size, 0.0)
+        table[:] = rows.transpose(1, 2, 0).ravel()
+        routes = rows[:, :, Field.ROUTE].max(axis=0).astype(np.int64)
+        _replay(program, registers, moves, table, routes, keys.T.flatten(), events, earliest)
+        return True

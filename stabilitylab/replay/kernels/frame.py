@@ -1,0 +1,171 @@
+"""What the kernels share: filling the registers, and moving values in and out at each step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.compiled.jit import inlined
+from stabilitylab.arithmetic.compiled.simd import WIDTH, Lanes, Memory, Variable, when
+from stabilitylab.arithmetic.events import Event
+from stabilitylab.replay.holding import Holding, Replayed
+from stabilitylab.replay.schedule import Program, Shape, schedule
+from stabilitylab.replay.tape import Tape
+
+EVENTS = len(Event)
+NEVER = 2**62
+
+
+def units(arithmetic: Arithmetic, tape: Tape) -> list[Any]:
+    """The format of each group of the tape."""
+    return [arithmetic, arithmetic.accumulator][: tape.groups]
+
+
+def aligned(count: int, fill: float) -> np.ndarray:
+    """Floats that start on a cache line, so that no vector straddles two."""
+    spare = np.full(count + WIDTH, fill)
+    start = -spare.ctypes.data // 8 % WIDTH
+    return spare[start : start + count]
+
+
+class Kernel(Holding):
+    """Values held in float64 words, and replayed a block of lanes at a time."""
+
+    dtype = float
+    replays = True
+
+    def shape(self, tape: Tape, lanes: int) -> Shape:
+        raise NotImplementedError
+
+    def run(
+        self,
+        program: Program,
+        formats: list[list[Any]],
+        registers: np.ndarray,
+        moves: tuple[np.ndarray, ...],
+        events: np.ndarray,
+        earliest: np.ndarray,
+    ) -> bool:
+        """Replay one block, with `formats[lane][group]`. False gives up.
+
+        It adds to `events[group, event, lane]`, and lowers `earliest[lane]` through `note`.
+        """
+        raise NotImplementedError
+
+    def _constants(self, tape: Tape, formats: list[Any]) -> np.ndarray | None:
+        """None if rounding one of them is an event, which only the direct path counts."""
+        key = (type(self), *((form, form.rounding) for form in formats))
+        if key not in tape.notes:
+            scratch = [form.fresh() for form in formats]
+            values = [scratch[group].constant(x) for _, group, x in tape.constants]
+            eventful = any(any(form.tally.counts) for form in scratch)
+            tape.notes[key] = None if eventful else self.encode(formats[0], values)
+        return tape.notes[key]
+
+    def replay(
+        self, tape: Tape, lanes: Sequence[Arithmetic], given: np.ndarray, stream: np.ndarray
+    ) -> Replayed | None:
+        formats = [units(lane, tape) for lane in lanes]
+        constants: list[Any] = [self._constants(tape, each) for each in formats]
+        if any(each is None for each in constants):
+            return None
+        steps, known = stream.shape[1], given.shape[1] + stream.shape[2]
+        result = Replayed(
+            np.empty((len(lanes), len(tape.carry), self.words)),
+            np.empty((len(lanes), steps, len(tape.outputs), self.words)),
+            np.zeros((len(lanes), tape.groups, EVENTS), dtype=np.int64),
+            [],
+        )
+        start = 0
+        while start < len(lanes):
+            shape = self.shape(tape, min(len(lanes) - start, WIDTH))
+            program, count = schedule(tape, shape), min(shape.value[1], len(lanes) - start)
+            block, offsets = slice(start, start + count), np.arange(count)[:, None]
+            registers = aligned(self.words * program.size, np.nan)
+            view = registers.reshape(self.words, -1).T
+            view[program.given[: given.shape[1]] + offsets] = given[block]
+            view[program.given[known:] + offsets] = constants[block]
+            events = aligned(tape.groups * EVENTS * WIDTH, 0.0)
+            earliest = np.full(WIDTH, NEVER)
+            moves = (
+                np.require(stream[block], float, "CW"),
+                program.given[given.shape[1] : known],
+                result.outputs[block],
+                result.carry[block, None],
+            )
+            if not self.run(program, formats[block], registers, moves, events, earliest):
+                return None
+            counts = events.reshape(tape.groups, EVENTS, WIDTH).transpose(2, 0, 1)
+            if shape is not Shape.LANES:
+                counts, earliest = counts.sum(axis=0, keepdims=True), earliest.min(keepdims=True)
+            result.events[block] = counts[:count]
+            for code in earliest[:count].tolist():
+                position, event = divmod(code, EVENTS)
+                found = None if code == NEVER else ((position - 1) // tape.roundings, event)
+                result.breakdowns.append(found)
+            start += count
+        return result
+
+
+_UNDERFLOW = int(Event.UNDERFLOW)
+
+
+@inlined
+def note(
+    events: np.ndarray, earliest: np.ndarray, group: int, lane: int, event: int, position: int
+) -> None:
+    """Count an event at the replay's rounding number `position`."""
+    events[(group * EVENTS + event) * WIDTH + lane] += 1
+    if event < _UNDERFLOW:
+        earliest[lane] = min(earliest[lane], position * EVENTS + event)
+
+
+@inlined
+def _put(registers: np.ndarray, size: int, places: np.ndarray, data: np.ndarray, row: int) -> None:
+    """From `data[lane, row, place, word]`, seen as flat, to the registers."""
+    lanes, rows, count, words = data.shape
+    for word in range(words):
+        for lane in range(lanes):
+            source = np.uint64(((lane * rows + row) * count) * words + word)
+            target = np.uint64(word * size + lane)
+            for i in range(count):
+                registers[target + places[i]] = data.flat[source + np.uint64(i * words)]
+
+
+@inlined
+def _take(registers: np.ndarray, size: int, places: np.ndarray, data: np.ndarray, row: int) -> None:
+    lanes, rows, count, words = data.shape
+    for word in range(words):
+        for lane in range(lanes):
+            target = np.uint64(((lane * rows + row) * count) * words + word)
+            source = np.uint64(word * size + lane)
+            for i in range(count):
+                data.flat[target + np.uint64(i * words)] = registers[source + places[i]]
+
+
+@inlined
+def begin_step(program: Program, registers: np.ndarray, moves: Any, step: int) -> None:
+    """Bring in the last step's state, and this step's inputs."""
+    stream, fed, _, carry = moves
+    if step:
+        _put(registers, program.size, program.given, carry, 0 * step)
+    _put(registers, program.size, fed, stream, step)
+
+
+@inlined
+def end_step(program: Program, registers: np.ndarray, moves: Any, step: int) -> None:
+    _, _, outputs, carry = moves
+    _take(registers, program.size, program.outputs, outputs, step)
+    _take(registers, program.size, program.carry, carry, 0 * step)
+
+
+def fetch(registers: Memory, places: Memory, i: Lanes, packed: bool | Lanes) -> Lanes:
+    """One operand of instruction `i`."""
+    if isinstance(packed, bool):
+        return registers.gather(places + i * WIDTH) if packed else registers.lanes(places[i])
+    operand = Variable(0.0)
+    for case in (True, False):
+        with when(packed == case):
+            operand.set(fetch(registers, places, i, case))
+    return operand.get()
