@@ -1,6 +1,20 @@
 """The state-space model, its filters and its fixed-interval smoothers."""
 
-from stabilitylab.estimators.state_space import joseph, kalman, mbf, rts
+from stabilitylab.estimators.state_space import (
+    array_rts,
+    bierman,
+    carlson,
+    information,
+    joseph,
+    kalman,
+    mbf,
+    potter,
+    rts,
+    sqrt_kalman,
+    sqrt_rts,
+    srif,
+    ud,
+)
 from stabilitylab.estimators.state_space.model import StateSpace
 from stabilitylab.estimators.state_space.reference import REFERENCE_FILTER, REFERENCE_SMOOTHER
 
@@ -12,6 +26,15 @@ ALGORITHMS = (
     kalman.KALMAN_TRANSPOSED,
     kalman.KALMAN_SYMMETRIZED,
     joseph.JOSEPH,
+    sqrt_kalman.SQRT_KALMAN,
+    potter.POTTER,
+    carlson.CARLSON,
+    ud.UD,
+    information.INFORMATION,
+    srif.SRIF,
     rts.RTS,
     mbf.MBF,
+    bierman.BIERMAN,
+    sqrt_rts.SQRT_RTS,
+    array_rts.ARRAY_RTS,
 )

@@ -1,0 +1,79 @@
+"""The UD filter: Bierman's measurement update (1977) and Thornton's time update (1976)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stabilitylab.estimators.algorithm import Algorithm
+from stabilitylab.estimators.state_space.kalman import advance
+from stabilitylab.estimators.state_space.model import StateSpace
+from stabilitylab.estimators.state_space.needs import needs
+from stabilitylab.estimators.state_space.sequential import DECORRELATED, one_at_a_time
+from stabilitylab.linalg.basics import Matrix, Vector, nonzero, over, where
+from stabilitylab.linalg.factors import ud
+from stabilitylab.linalg.triangular import times_unit_upper
+
+
+class Factors(NamedTuple):
+    """A mean, and `P = U diag(d) Uᵀ` with `U` unit upper triangular."""
+
+    x: Vector
+    U: Matrix
+    d: Vector
+
+
+def start(x0: Vector, P0: Matrix) -> Factors:
+    return Factors(x0, *ud(P0))
+
+
+def predict(
+    state: Factors, F: Matrix, Q_ud: tuple[Matrix, Vector], B: Matrix, u: Vector
+) -> Factors:
+    """Modified Gram-Schmidt on the rows of `[F U, G]`, with the weights `[d, q]`."""
+    (x, U, d), (G, q) = state, Q_ud
+    # With the columns of G reversed, each row ends in zeros that no operation has to touch.
+    W, weights = np.hstack([times_unit_upper(F, U), G[:, ::-1]]), np.hstack([d, q[::-1]])
+    U, d = U.copy(), d.copy()
+    for j in reversed(range(len(x))):
+        live = slice(2 * len(x) - j)
+        weighted = weights[live] * W[j, live]
+        d[j] = W[j, live] @ weighted
+        if j:
+            U[:j, j] = over(W[:j, live] @ weighted, d[j])
+            W[:j, live] -= np.outer(U[:j, j], W[j, live])
+    return Factors(advance(x, F, B, u), U, d)
+
+
+def update(state: Factors, h: Vector, r: Any, y: Any) -> Factors:
+    """`s` grows from `r` to the innovation's variance a column at a time, and `g` to `P h`.
+
+    While `s` is zero, as it is at first for an exact observation, so is `g`.
+    """
+    x, U, d = state
+    f = times_unit_upper(h, U)
+    g, s, new, d = d * f, r, U.copy(), d.copy()
+    for j in range(len(x)):
+        before, s = s, s + f[j] * g[j]
+        d[j] = d[j] * (where(s == 0, 1, before) / nonzero(s))
+        if j:
+            new[:j, j] = U[:j, j] - g[:j] * over(f[j], before)
+            g[:j] += U[:j, j] * g[j]
+    return Factors(x + g / s * (y - h @ x), new, d)
+
+
+def read(state: Factors) -> tuple[Vector, Matrix]:
+    return state.x, (state.U * state.d) @ state.U.T
+
+
+UD = Algorithm(
+    "ud",
+    one_at_a_time(update),
+    predict,
+    start,
+    derive={"Q_ud": lambda Q: ud(Q), **DECORRELATED},
+    read=read,
+    kind=StateSpace.kind,
+    summary="The UD filter of Bierman and Thornton, with no square root",
+    family="factored",
+    prepare=needs(),
+)
