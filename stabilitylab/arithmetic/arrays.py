@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import math
+import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -10,11 +13,33 @@ import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.exact import Exact, exact, nearest_float
-from stabilitylab.arithmetic.numbers import Complex, LeakError, Number, Scalar, lift
+from stabilitylab.arithmetic.numbers import (
+    EMULATION,
+    Complex,
+    LeakError,
+    Number,
+    Scalar,
+    apply_elementwise,
+    lift,
+)
 from stabilitylab.errors import InputError
 
 # NumPy functions and ufuncs that have a routine of ours. `linalg` adds its own.
 ROUTINES: dict[Any, Callable[..., Any]] = {}
+
+
+def _giving_indices(name: str) -> Callable[..., Any]:
+    """A method whose result NumPy would otherwise make an `Array` of integers."""
+    return lambda self, *args, **kwargs: getattr(np.asarray(self), name)(*args, **kwargs)
+
+
+def _whole_index(index: Any) -> Any:
+    """`index` with integer arrays in place of arrays of objects that stand for integers."""
+    if isinstance(index, tuple):
+        return tuple(map(_whole_index, index))
+    if isinstance(index, Array):
+        return elementwise(operator.index, index).astype(int)
+    return index
 
 
 class Array(np.ndarray):
@@ -32,23 +57,45 @@ class Array(np.ndarray):
     def __reduce__(self) -> Any:
         return adopt, (self.arithmetic, self.view(np.ndarray))
 
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            item = super().__getitem__(index)
+        except IndexError:
+            item = super().__getitem__(_whole_index(index))
+        if isinstance(item, float) and self.dtype == object:
+            return lift(self.arithmetic, item)  # stored behind our back, as through `.flat`
+        return item
+
     def __setitem__(self, index: Any, value: Any) -> None:
         if isinstance(value, Scalar):
-            super().__setitem__(index, lift(self.arithmetic, value))
+            held = lift(self.arithmetic, value)
         else:
             held = adopt(self.arithmetic, value).view(np.ndarray)
-            super().__setitem__(index, held if held.ndim else held[()])
+        plain, index = self.view(np.ndarray), _whole_index(index)
+        if isinstance(held, np.ndarray) and not isinstance(plain[index], np.ndarray):
+            # An object array would take the whole array as one element.
+            if held.size != 1:
+                raise ValueError(f"Expected one number to store, and got shape {held.shape}.")
+            held = held.item()
+        plain[index] = held
 
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def dot(self, other: Any) -> Any:  # type: ignore[override]
-        return _dot(self, other)
+    def dot(self, other: Any, out: Any = None) -> Any:  # type: ignore[override]
+        return np.dot(self, other, out=out)
+
+    def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
+        return np.round(self, decimals)
 
     def astype(self, dtype: Any, *args: Any, **kwargs: Any) -> Any:
-        if np.dtype(dtype) == object:
+        # In a user's function, every floating type stands for the arithmetic.
+        if np.dtype(dtype).kind in ("O" if EMULATION.get() is None else "Ofc"):
             return self.copy()
-        return self.view(np.ndarray).astype(dtype, *args, **kwargs)
+        return _keep(self.arithmetic, self.view(np.ndarray).astype(dtype, *args, **kwargs))
+
+    argsort, argpartition = map(_giving_indices, ("argsort", "argpartition"))
+    argmax, argmin = map(_giving_indices, ("argmax", "argmin"))
 
     @property
     def real(self) -> Array:  # type: ignore[override]
@@ -59,43 +106,87 @@ class Array(np.ndarray):
         return adopt(self.arithmetic, elementwise(lambda x: x.imag, self))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        out = kwargs.pop("out", None)
-        if method == "__call__" and ufunc in ROUTINES:
-            result = ROUTINES[ufunc](*inputs, **kwargs)
-        else:
-            plain = [x.view(np.ndarray) if isinstance(x, Array) else x for x in inputs]
-            if ufunc.nin == 2 and method == "__call__" and ufunc is not np.power:
-                plain = [adopt(self.arithmetic, x).view(np.ndarray) for x in plain]
-            result = self._keep(getattr(ufunc, method)(*plain, **kwargs))
-        if out is None:
-            return result
-        if out[0].dtype != object and getattr(result, "dtype", object) == object:
-            raise LeakError(
-                f"A {out[0].dtype} array cannot hold the result of an operation in "
-                f"{self.arithmetic}. Make it with arithmetic.array(...)."
-            )
-        where = np.broadcast_to(kwargs.get("where", True), out[0].shape)
-        out[0][where] = np.broadcast_to(result, out[0].shape)[where]
-        return out[0]
+        return apply_ufunc(self.arithmetic, ufunc, method, inputs, kwargs)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function in ROUTINES:
-            return ROUTINES[function](*args, **kwargs)
+            return apply_routine(self.arithmetic, function, args, kwargs)
         if function.__module__.startswith(("numpy.linalg", "numpy.fft")):
             raise LeakError(
                 f"{function.__module__}.{function.__name__} is not available in {self.arithmetic}."
             )
-        return self._keep(super().__array_function__(function, types, args, kwargs))
+        result = super().__array_function__(function, types, args, kwargs)
+        if result is None and args and isinstance(args[0], Array):
+            args[0][...] = args[0]  # rounds what np.fill_diagonal and its like have stored
+        return _keep(self.arithmetic, result)
 
-    def _keep(self, result: Any) -> Any:
-        """Bring what NumPy made back into the arithmetic. Masks and indices stay as they are."""
-        if isinstance(result, tuple | list):
-            return type(result)(map(self._keep, result))
-        if isinstance(result, np.ndarray) and result.dtype == object:
-            if result.size and result.flat[0] is None:  # from empty_like
-                result.view(np.ndarray)[...] = 0
-            return adopt(self.arithmetic, result)
+
+def apply_routine(arithmetic: Arithmetic, function: Any, args: Any, kwargs: Any) -> Any:
+    """Our routine for a function of NumPy's."""
+    options = {key: value for key, value in kwargs.items() if key != "out"}
+    result, out = ROUTINES[function](*args, **options), kwargs.get("out")
+    return result if out is None else _store(arithmetic, result, out)
+
+
+def apply_ufunc(arithmetic: Arithmetic, ufunc: Any, method: str, inputs: Any, kwargs: Any) -> Any:
+    """A ufunc, or a method of one, where some operand is of `arithmetic`."""
+    out, *more = kwargs.pop("out", (None,))
+    if more or (ufunc.signature and ufunc not in ROUTINES):
+        raise LeakError(f"numpy.{ufunc.__name__} is not available in {arithmetic}.")
+    if method == "__call__" and out is not None and kwargs.get("where", True) is not True:
+        where = np.broadcast_to(kwargs.pop("where"), out.shape)
+        chosen = [np.broadcast_to(np.asarray(x), out.shape)[where] for x in inputs]
+        return _store(arithmetic, apply_ufunc(arithmetic, ufunc, method, chosen, {}), out, where)
+    if method == "__call__" and ufunc in ROUTINES:
+        if ufunc is np.matmul and out is inputs[0]:
+            kwargs.pop("axes", None)  # `@=` spells out the default
+        result = ROUTINES[ufunc](*(adopt(arithmetic, x) for x in inputs), **kwargs)
+    else:
+        plain = [
+            adopt(arithmetic, x).view(np.ndarray)
+            if isinstance(x, Array | Scalar) or _is_rounded(ufunc, method, x)
+            else x
+            for x in inputs
+        ]
+        if method == "at":
+            plain[1] = _whole_index(inputs[1])
+        if ufunc in _LOOPS:
+            ufunc = _LOOPS[ufunc]
+            kwargs.pop("casting", None)
+        result = apply_elementwise(getattr(ufunc, method), *plain, **kwargs)
+        if type(result) in (int, float):  # an empty sum, or its `initial`
+            result = lift(arithmetic, result)
+    result = _keep(arithmetic, result)
+    return result if out is None else _store(arithmetic, result, out)
+
+
+def _is_rounded(ufunc: Any, method: str, operand: Any) -> bool:
+    """Whether a constant is rounded before the loop. A power is not, and None is no number."""
+    return method in ("__call__", "outer") and ufunc is not np.power and operand is not None
+
+
+def _store(arithmetic: Arithmetic, result: Any, out: Any, where: Any = ...) -> Any:
+    if out.dtype != object and getattr(result, "dtype", object) == object:
+        raise LeakError(
+            f"A {out.dtype} array cannot hold the result of an operation in {arithmetic}. "
+            "Make it with arithmetic.array(...)."
+        )
+    out[where] = result
+    return out
+
+
+def _keep(arithmetic: Arithmetic, result: Any) -> Any:
+    """Bring what NumPy made back into the arithmetic. Masks and indices stay as they are."""
+    if type(result) in (tuple, list):
+        return type(result)(_keep(arithmetic, part) for part in result)
+    if not isinstance(result, np.ndarray):
         return result
+    if result.dtype != object:
+        emulation = EMULATION.get()
+        return np.asarray(result) if emulation is None else emulation.admit(np.asarray(result))
+    if result.size and result.flat[0] is None:  # from empty_like
+        result.view(np.ndarray)[...] = 0
+    return adopt(arithmetic, result)
 
 
 def elementwise(function: Callable[[Any], Any], values: Any) -> np.ndarray:
@@ -115,8 +206,6 @@ def wrap(arithmetic: Arithmetic, scalars: np.ndarray) -> Array:
 
 def adopt(arithmetic: Arithmetic, values: Any) -> Array:
     """`values` as an `Array`, with constants rounded. It is a view where there are none."""
-    if isinstance(values, Array) and values.arithmetic is None:
-        values = values.view(np.ndarray)
     held = np.asarray(values, dtype=object)
     if not all(isinstance(x, Scalar) and x.arithmetic is arithmetic for x in held.flat):
         held = elementwise(lambda x: lift(arithmetic, x), held)
@@ -238,7 +327,8 @@ def _tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
     if a.shape[a.ndim - count :] != b.shape[:count]:
         raise ValueError(f"Shapes {a.shape} and {b.shape} do not fit in a sum of products.")
     shape, inner = a.shape[: a.ndim - count] + b.shape[count:], int(np.prod(b.shape[:count]))
-    return _matmul(a.reshape(-1, inner), b.reshape(inner, -1)).reshape(shape)[()]
+    rows, columns = math.prod(a.shape[: a.ndim - count]), math.prod(b.shape[count:])
+    return _matmul(a.reshape(rows, inner), b.reshape(inner, columns)).reshape(shape)[()]
 
 
 def _dot(a: Any, b: Any) -> Any:
@@ -253,7 +343,7 @@ def _inner(a: Any, b: Any) -> Any:
 
 def _sign(values: Array) -> Any:
     signs = elementwise(lambda x: 1 if x > 0 else -1 if x < 0 else x, values)
-    return adopt(values.arithmetic, signs)
+    return adopt(values.arithmetic, signs)[()]
 
 
 def _by_kind(test: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -266,6 +356,70 @@ def _by_kind(test: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda values: test(elementwise(kind, values).astype(complex))
 
 
+def _larger(a: Any, b: Any) -> Any:
+    """As `np.maximum` of floats, which passes NaN on. Its loop for objects does not."""
+    return a if a >= b or a != a else b
+
+
+def _smaller(a: Any, b: Any) -> Any:
+    return a if a <= b or a != a else b
+
+
+def _is_negative(x: Any) -> bool:
+    return math.copysign(1, nearest_float(exact_value(x))) < 0
+
+
+def _is_complex_array(values: Any) -> bool:
+    return any(isinstance(x, Complex) for x in np.asarray(values).flat)
+
+
+def _isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
+    """A question about the values held, so it is answered outside the arithmetic."""
+    return np.isclose(*map(to_float, (a, b, rtol, atol)), equal_nan=equal_nan)
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    return adopt(arithmetic_of(a), elementwise(lambda x: round(x, decimals), a))[()]
+
+
+def _angle(z: Any, deg: bool = False) -> Any:
+    angle = np.arctan2(z.imag, z.real)
+    return np.degrees(angle) if deg else angle
+
+
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    arithmetic = arithmetic_of(x)
+    result = adopt(arithmetic, x).copy() if copy else adopt(arithmetic, x)
+    largest = getattr(arithmetic, "largest", None) or math.inf
+    for sign, given in ((1, posinf), (-1, neginf)):
+        if np.any(infinite := np.isinf(result) & (np.sign(result) == sign)):
+            result[infinite] = sign * largest if given is None else given
+    result[np.isnan(result)] = nan
+    return result[()]
+
+
+def _not_available(name: str, *args: Any, **kwargs: Any) -> Any:
+    raise LeakError(f"numpy.{name} is not available in {arithmetic_of(*args)}.")
+
+
+# Ufuncs whose loop for objects is missing, or differs from the one for floats.
+_LOOPS: dict[Any, Any] = {
+    np.maximum: np.frompyfunc(_larger, 2, 1, identity=None),
+    np.minimum: np.frompyfunc(_smaller, 2, 1, identity=None),
+    np.fmax: np.frompyfunc(lambda a, b: a if a >= b or b != b else b, 2, 1, identity=None),
+    np.fmin: np.frompyfunc(lambda a, b: a if a <= b or b != b else b, 2, 1, identity=None),
+    np.copysign: np.frompyfunc(lambda a, b: -abs(a) if _is_negative(b) else abs(a), 2, 1),
+    np.float_power: np.power,
+    np.divmod: np.frompyfunc(divmod, 2, 2),
+    np._core.umath.clip: np.frompyfunc(lambda x, low, high: _smaller(_larger(x, low), high), 3, 1),  # type: ignore[attr-defined]
+    np.floor: np.frompyfunc(Number.floor, 1, 1),
+    np.ceil: np.frompyfunc(Number.ceil, 1, 1),
+    np.trunc: np.frompyfunc(Number.trunc, 1, 1),
+}
+
+
 ROUTINES.update(
     {
         np.matmul: _matmul,
@@ -275,6 +429,21 @@ ROUTINES.update(
         np.tensordot: _tensordot,
         np.vdot: lambda a, b: _matmul(np.conj(np.ravel(a)), np.ravel(b)),
         np.sign: _sign,
+        np.signbit: lambda a: elementwise(_is_negative, a).astype(bool)[()],
+        np.isclose: _isclose,
+        np.allclose: lambda *args, **kwargs: bool(np.all(_isclose(*args, **kwargs))),
+        np.round: _round,
+        np.around: _round,
+        np.angle: _angle,
+        np.iscomplexobj: _is_complex_array,
+        np.isrealobj: lambda a: not _is_complex_array(a),
+        np.iscomplex: lambda a: a.imag != 0,
+        np.isreal: lambda a: a.imag == 0,
+        **dict.fromkeys((np.degrees, np.rad2deg), lambda a: a * (180 / math.pi)),
+        **dict.fromkeys((np.radians, np.deg2rad), lambda a: a * (math.pi / 180)),
+        # NumPy would return an array of objects unchanged.
+        np.nan_to_num: _nan_to_num,
+        np.real_if_close: functools.partial(_not_available, "real_if_close"),
         **{test: _by_kind(test) for test in (np.isnan, np.isinf, np.isfinite)},
     }
 )

@@ -1,7 +1,8 @@
-"""Powers, exponentials, logarithms and trigonometry, correctly rounded."""
+"""Powers, exponentials, logarithms and trigonometry and remainders, correctly rounded."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -13,12 +14,20 @@ from stabilitylab.arithmetic.events import Event
 from stabilitylab.arithmetic.exact import Exact, from_mpf, nearest_float
 
 _FAR = 4_000_000  # a binary exponent beyond the range of every bounded format
+_DIVISIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
+    "fmod": lambda a, b: a - b * math.trunc(a / b),
+}
 
 
 def evaluate(arithmetic: Arithmetic, name: str, values: Sequence[Value], *more: Exact) -> Value:
     """NumPy's function `name`, of `values` and then of the exact arguments `more`."""
     arguments = [*map(arithmetic.exact, values), *more]
-    result = _at_special_point(name, arguments)
+    if name in _DIVISIONS:
+        result: Exact | None = _division(name, *arguments)
+    else:
+        result = _at_special_point(name, arguments, arithmetic.precision)
     if result is None:
         result = _nearly_exact(name, [Fraction(x) for x in arguments], arithmetic.precision)
     if isinstance(result, float) and all(map(_is_finite, arguments)):
@@ -34,18 +43,36 @@ def _is_finite(x: Exact) -> bool:
     return isinstance(x, Fraction) or math.isfinite(x)
 
 
-def _at_special_point(name: str, arguments: list[Exact]) -> Exact | None:
+def _stand_in(x: Exact) -> float:
+    """A float that is on the same side as `x` of 0, 1 and -1, and finite if `x` is."""
+    near = nearest_float(x)
+    if near != x and _is_finite(x) and abs(near) in (0, 1, math.inf):
+        return math.nextafter(near, math.inf if x > near else -math.inf)
+    return near
+
+
+def _division(name: str, a: Exact, b: Exact) -> Exact:
+    if a and b and _is_finite(a) and _is_finite(b):
+        if result := Fraction(_DIVISIONS[name](Fraction(a), Fraction(b))):
+            return result
+        return -0.0 if {"remainder": b, "fmod": a}.get(name, 0) < 0 else 0.0
+    with np.errstate(all="ignore"):
+        special = float(getattr(np, name)(_stand_in(a), _stand_in(b)))
+    return a if name != "floor_divide" and special and math.isfinite(special) else special
+
+
+def _at_special_point(name: str, arguments: list[Exact], precision: int) -> Exact | None:
     """IEEE's answer where an argument is zero or not finite, if that answer is exact."""
     if all(x and _is_finite(x) for x in arguments):
         return None
     if name == "hypot" and all(map(_is_finite, arguments)):
         return abs(arguments[0] or arguments[1])
     with np.errstate(all="ignore"):
-        result = float(getattr(np, name)(*map(nearest_float, arguments)))
+        result = float(getattr(np, name)(*map(_stand_in, arguments)))
     if result in (-1, 0, 1) or not math.isfinite(result):
         return result
     # What is left is an angle, a multiple of π/4.
-    with mpmath.workprec(4096):
+    with mpmath.workprec(8 * precision + 600):
         return from_mpf((mpmath.pi * round(4 * result / math.pi) / 4)._mpf_)
 
 

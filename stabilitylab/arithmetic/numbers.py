@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
+import dis
+import math
 import numbers
 import operator
 import sys
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from fractions import Fraction
-from typing import Any, NoReturn
+from types import FrameType
+from typing import Any
 
 import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic, Value
-from stabilitylab.arithmetic.exact import exact
+from stabilitylab.arithmetic.exact import Exact, exact, nearest_float
 
 _LITERALS = (numbers.Real, np.bool_, numbers.Number)
+
+# The run of a user's function that this thread is in, if any: see `lab.emulation`.
+EMULATION: ContextVar[Any] = ContextVar("emulation", default=None)
 
 
 class LeakError(TypeError):
     """An operation would have left the arithmetic, or dropped one of its options."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        if (emulation := EMULATION.get()) is not None:
+            # The function may catch it, and go on along a path that NumPy would not take.
+            emulation.refusals.append(self)
 
 
 def _is_complex(x: Any) -> bool:
@@ -35,7 +48,8 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Number, Any], Any
             b = other.value
         elif isinstance(other, complex | np.complexfloating):
             pair = (self, lift(arithmetic, other))
-            return getattr(operator, python_name)(*(pair[::-1] if reflected else pair))
+            result = getattr(operator, python_name)(*(pair[::-1] if reflected else pair))
+            return _refuse_plain_dot(name, self, other, result)
         elif isinstance(other, (Number, *_LITERALS)):
             b = self.operand(other)
         else:
@@ -49,27 +63,72 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Number, Any], Any
     return method
 
 
-def _refuse_plain_dot(name: str, a: Number, b: Any, result: Number) -> None:
-    """Stop NumPy's own dot loop, which would drop `fma` and `accumulate` without a sign.
+def apply_elementwise(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """Call a ufunc that is no dot product, from a frame that `_refuse_plain_dot` knows."""
+    return function(*args, **kwargs)
+
+
+def _refuse_plain_dot(name: str, a: Scalar, b: Any, result: Any) -> Any:
+    """`result`, unless it comes from NumPy's own dot loop, which drops `fma` and `accumulate`.
 
     That loop is in C, so its products and its sums all seem to come from one instruction of the
     calling Python code. Python code that multiplies and adds takes two.
     """
+    if not a.arithmetic.fused and a.arithmetic.accumulator is None:
+        return result
     frame = sys._getframe(2)
-    while frame.f_globals is globals() and frame.f_back is not None:
-        frame = frame.f_back
+    if frame.f_code is apply_elementwise.__code__:
+        return result
     here = (frame.f_code, frame.f_lasti)
     if name == "mul":
         result.product_of = here
-    elif name == "add" and getattr(a, "product_of", None) == here:
-        if getattr(b, "product_of", None) == here or not isinstance(b, Number):
-            raise LeakError(
-                f"A plain NumPy array cannot use the fma or accumulate option of {a.arithmetic} "
-                "in a dot product. Pass it through arithmetic.array(...) again."
-            )
-    elif name == "sub":
-        # The real part of a complex product is a difference of two products.
-        result.product_of = getattr(a, "product_of", None)
+    elif name == "add" and all(
+        getattr(term, "product_of", None) == here for term in (a, b) if isinstance(term, Scalar)
+    ):
+        raise LeakError(
+            f"A plain NumPy array cannot use the fma or accumulate option of {a.arithmetic} "
+            "in a dot product. Pass it through arithmetic.array(...) again."
+        )
+    return result
+
+
+def _is_formatting(frame: FrameType) -> bool:
+    """Whether `frame` is at a `%`, which asks for a float only to put it in a text."""
+    at = (step for step in dis.get_instructions(frame.f_code) if step.offset == frame.f_lasti)
+    return any(step.opname == "BINARY_OP" and step.argrepr in ("%", "%=") for step in at)
+
+
+def _as_array(name: str) -> property:
+    """An attribute that NumPy's scalars share with its arrays."""
+
+    def get(self: Scalar) -> Any:
+        from stabilitylab.arithmetic.arrays import adopt
+
+        attribute = getattr(adopt(self.arithmetic, self), name)
+        if not callable(attribute):
+            return attribute
+
+        def method(*args: Any, **kwargs: Any) -> Any:
+            result = attribute(*args, **kwargs)
+            return result[()] if isinstance(result, np.ndarray) else result
+
+        return method
+
+    return property(get)
+
+
+def _to_whole(rule: Callable[[Exact], int]) -> Callable[[Number], Number]:
+    def method(self: Number) -> Number:
+        x = self.arithmetic.exact(self.value)
+        if not x or not _is_finite(x):
+            return self
+        return self._rounded(Fraction(rule(x)) or (-0.0 if x < 0 else 0.0))
+
+    return method
+
+
+def _is_finite(x: Exact) -> bool:
+    return not isinstance(x, float) or math.isfinite(x)
 
 
 def _relation(relation: Callable[[Any, Any], bool], swap: bool = False) -> Callable[..., Any]:
@@ -97,16 +156,40 @@ def _elementary(name: str) -> Callable[..., Number]:
 class Scalar:
     """What real and complex numbers share."""
 
-    __slots__ = ()
+    __slots__ = ("product_of",)
     arithmetic: Arithmetic
+    product_of: object
+    real: Any
+    imag: Any
 
-    def __float__(self) -> NoReturn:
+    shape, ndim, size = (), 0, 1
+    item, copy, astype, squeeze = map(_as_array, ("item", "copy", "astype", "squeeze"))
+    reshape, ravel, flatten, conj = map(_as_array, ("reshape", "ravel", "flatten", "conj"))
+    sum, mean, max, min, clip = map(_as_array, ("sum", "mean", "max", "min", "clip"))
+
+    @property
+    def T(self) -> Scalar:
+        return self
+
+    def __float__(self) -> float:
+        if isinstance(self, Number) and _is_formatting(sys._getframe(1)):
+            return nearest_float(self.arithmetic.exact(self.value))
         raise LeakError(
-            f"A {self.arithmetic} number does not turn into a float64 unasked. "
-            "Use stabilitylab.to_float where that is meant."
+            f"A {self.arithmetic} number does not turn into a float64 unasked, as float(x), a "
+            "float64 buffer or compiled code needs. Use stabilitylab.to_float where that is meant."
         )
 
     __complex__ = __float__
+
+    def __format__(self, spec: str) -> str:
+        from stabilitylab.arithmetic.arrays import to_float
+
+        return format(to_float(self), spec) if spec else repr(self)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        from stabilitylab.arithmetic.arrays import apply_ufunc
+
+        return apply_ufunc(self.arithmetic, ufunc, method, inputs, kwargs)
 
     def __copy__(self) -> Scalar:
         return self
@@ -130,8 +213,7 @@ class Scalar:
 class Number(Scalar):
     """A real number of one arithmetic. A constant that meets it is rounded first."""
 
-    __slots__ = ("arithmetic", "product_of", "value")
-    product_of: object
+    __slots__ = ("arithmetic", "value")
 
     def __init__(self, value: Value, arithmetic: Arithmetic) -> None:
         self.value = value
@@ -160,6 +242,52 @@ class Number(Scalar):
     def __int__(self) -> int:
         return int(self.arithmetic.exact(self.value))
 
+    def __trunc__(self) -> int:
+        return int(self)
+
+    def __floor__(self) -> int:
+        return math.floor(self.arithmetic.exact(self.value))
+
+    def __ceil__(self) -> int:
+        return math.ceil(self.arithmetic.exact(self.value))
+
+    def __round__(self, digits: int | None = None) -> Any:
+        x = self.arithmetic.exact(self.value)
+        if digits is None:
+            return round(x)
+        return self._rounded(round(Fraction(x), digits)) if x and _is_finite(x) else self
+
+    floor, ceil, trunc, rint = map(_to_whole, (math.floor, math.ceil, math.trunc, round))
+
+    def _rounded(self, x: Exact) -> Number:
+        """The outcome of one operation whose exact result is `x`."""
+        self.arithmetic.tally.operations += 1
+        return Number(self.arithmetic.convert(x), self.arithmetic)
+
+    def _division(self, name: str, a: Any, b: Any) -> Any:
+        """NumPy's "remainder", "floor_divide" or "fmod", rounded once."""
+        if not all(isinstance(x, (Number, *_LITERALS)) and not _is_complex(x) for x in (a, b)):
+            return NotImplemented
+        from stabilitylab.arithmetic.elementary import evaluate
+
+        values = [self.operand(a), self.operand(b)]
+        return Number(evaluate(self.arithmetic, name, values), self.arithmetic)
+
+    def __mod__(self, other: Any) -> Any:
+        return self._division("remainder", self, other)
+
+    def __rmod__(self, other: Any) -> Any:
+        return self._division("remainder", other, self)
+
+    def __floordiv__(self, other: Any) -> Any:
+        return self._division("floor_divide", self, other)
+
+    def __rfloordiv__(self, other: Any) -> Any:
+        return self._division("floor_divide", other, self)
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
     def __neg__(self) -> Number:
         return Number(self.arithmetic.neg(self.value), self.arithmetic)
 
@@ -176,7 +304,7 @@ class Number(Scalar):
             return self._whole_power(int(power))
         if power == 0.5:
             return self.sqrt()
-        if power != int(power):
+        if not math.isfinite(power) or power != int(power):
             return self.power(power)
         from stabilitylab.arithmetic.elementary import evaluate
 
@@ -199,7 +327,7 @@ class Number(Scalar):
         return Number(self.arithmetic.clamp(self.value), self.arithmetic)
 
     fabs = __abs__
-    power, hypot, cbrt = map(_elementary, ("power", "hypot", "cbrt"))
+    power, hypot, cbrt, fmod = map(_elementary, ("power", "hypot", "cbrt", "fmod"))
     exp, exp2, expm1 = map(_elementary, ("exp", "exp2", "expm1"))
     log, log2, log10, log1p = map(_elementary, ("log", "log2", "log10", "log1p"))
     sin, cos, tan = map(_elementary, ("sin", "cos", "tan"))
@@ -234,8 +362,10 @@ class Complex(Scalar):
         if isinstance(other, np.ndarray):
             return NotImplemented
         if not _is_complex(other):
-            return Complex(self.real + other, self.imag)
-        return Complex(self.real + other.real, self.imag + other.imag)
+            result = Complex(self.real + other, self.imag)
+        else:
+            result = Complex(self.real + other.real, self.imag + other.imag)
+        return _refuse_plain_dot("add", self, other, result)
 
     def __sub__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
@@ -249,8 +379,10 @@ class Complex(Scalar):
             return NotImplemented
         a, b = self.real, self.imag
         if not _is_complex(other):
-            return Complex(a * other, b * other)
-        return Complex(a * other.real - b * other.imag, a * other.imag + b * other.real)
+            result = Complex(a * other, b * other)
+        else:
+            result = Complex(a * other.real - b * other.imag, a * other.imag + b * other.real)
+        return _refuse_plain_dot("mul", self, other, result)
 
     def __truediv__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
@@ -277,7 +409,12 @@ class Complex(Scalar):
         return length([self.real, self.imag])
 
     def __pow__(self, power: Any) -> Any:
-        return self._whole_power(power) if isinstance(power, int) else NotImplemented
+        whole = isinstance(power, numbers.Real) and float(power).is_integer()
+        return self._whole_power(int(power)) if whole else NotImplemented
+
+    def exp(self) -> Complex:
+        size = self.real.exp()
+        return Complex(size * self.imag.cos(), size * self.imag.sin())
 
     def __eq__(self, other: Any) -> Any:
         if not isinstance(other, Scalar | numbers.Number):
@@ -308,6 +445,8 @@ def lift(arithmetic: Arithmetic, x: Any) -> Any:
         return x
     if _is_complex(x):
         return Complex(lift(arithmetic, x.real), lift(arithmetic, x.imag))
+    if isinstance(x, np.ndarray) and not x.ndim:
+        return lift(arithmetic, x[()])
     return Number(arithmetic.constant(exact(x)), arithmetic)
 
 
