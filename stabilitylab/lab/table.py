@@ -1,0 +1,114 @@
+"""Rows that print as a table, in a terminal and in a notebook."""
+
+import html
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+Row = dict[str, Any]
+
+WIDTH = 110
+
+_IDENTITY = ("study", "case", "algorithm", "output", "arithmetic")
+# Each key, with the two-line heading that stands for it where room is short.
+_RESULTS = {
+    "verdict": "\nverdict",
+    "error": "\nerror",
+    "mean_error": "mean\nerror",
+    "cov_error": "cov\nerror",
+    "variance_error": "var\nerror",
+    "sigma_error": "sigma\nerror",
+    "asymmetry": "\nasym",
+    "min_eigenvalue": "min\neig",
+    "first_indefinite_step": "first\nindef",
+    "breakdown": "\nbreakdown",
+    "operations": "\nops",
+}
+_WORDS = (*_IDENTITY, "verdict", "breakdown")
+
+
+def _cell(key: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}={setting}" for name, setting in value.items())
+    if isinstance(value, float) and key not in _IDENTITY:
+        if key in ("first_indefinite_step", "operations"):
+            return f"{value:.0f}"
+        return f"{value:.1e}" if value else "0"
+    return " ".join(str(value).split())
+
+
+class Table:
+    """The results of a comparison. `rows` holds every figure, and the printed form the main ones."""
+
+    def __init__(self, rows: Iterable[Row]) -> None:
+        self.rows = list(rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __repr__(self) -> str:
+        columns = self._columns()
+        text = _text(columns, short=False) if columns else f"({len(self)} rows)"
+        if _width(text) > WIDTH:
+            text = "\n\n".join(_text(block, short=True) for block in _blocks(columns))
+        if notes := self._notes():
+            import textwrap
+
+            text += "\n\n" + "\n".join(textwrap.fill(note, WIDTH) for note in notes)
+        return text
+
+    def _repr_html_(self) -> str:
+        from tabulate import tabulate
+
+        columns = self._columns()
+        table = tabulate(columns, "keys", "html", disable_numparse=True, colalign=_sides(columns))
+        return "\n".join([table, *(f"<p>{html.escape(note)}</p>" for note in self._notes())])
+
+    def _columns(self) -> dict[str, list[str]]:
+        columns = {
+            key: [_cell(key, row.get(key)) for row in self.rows] for key in (*_IDENTITY, *_RESULTS)
+        }
+        if len(set(columns["study"])) == 1:
+            del columns["study"]
+        return {key: cells for key, cells in columns.items() if any(cells)}
+
+    def _notes(self) -> list[str]:
+        return list(dict.fromkeys(str(row["note"]) for row in self.rows if row.get("note")))
+
+
+def _sides(columns: Iterable[str]) -> list[str]:
+    return ["left" if key in _WORDS else "right" for key in columns]
+
+
+def _width(text: str) -> int:
+    return max(map(len, text.splitlines()))
+
+
+def _text(columns: dict[str, list[str]], short: bool) -> str:
+    from tabulate import tabulate
+
+    # Headings go in as cells, because tabulate makes a column wider than its heading.
+    cells = []
+    for key, column in columns.items():
+        heading = _RESULTS.get(key, f"\n{key}").split("\n") if short else [key]
+        cells.append([*heading, "-" * max(map(len, [*heading, *column])), *column])
+    lines = list(zip(*cells, strict=True))
+    text = tabulate(lines, tablefmt="plain", disable_numparse=True, colalign=_sides(columns))
+    return text.lstrip("\n")
+
+
+def _blocks(columns: dict[str, list[str]]) -> list[dict[str, list[str]]]:
+    """The columns in groups that fit the width, each led by those that say what ran."""
+    identity = {key: cells for key, cells in columns.items() if key in _IDENTITY}
+    blocks = [identity]
+    for key in (key for key in columns if key not in identity):
+        wider = blocks[-1] | {key: columns[key]}
+        if blocks[-1] is identity or _width(_text(wider, short=True)) <= WIDTH:
+            blocks[-1] = wider
+        else:
+            blocks.append(identity | {key: columns[key]})
+    return blocks
