@@ -21,3 +21,8 @@ def find(algorithm: str | Algorithm) -> Algorithm:
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     return ALGORITHMS[algorithm]
+
+
+def algorithms() -> dict[str, Algorithm]:
+    """The built-in algorithms by name. Each has a `kind` of model and a one-line `summary`."""
+    return dict(ALGORITHMS)

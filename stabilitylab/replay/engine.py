@@ -143,11 +143,13 @@ class Engine:
 
     def tape(self, step: Step, *layouts: Layout) -> Tape | None:
         key = (step, layouts, tape_kind(self.lanes[0]))
-        if key not in self.tapes:
+        try:
+            return self.tapes[key]
+        except KeyError:
             if len(self.tapes) >= _MOST_TAPES:
                 self.tapes.clear()
-            self.tapes[key] = record(step, layouts, self.lanes[0])
-        return self.tapes[key]
+        self.tapes[key] = tape = record(step, layouts, self.lanes[0])
+        return tape
 
     def scan(self, step: Step, carry: Bundle, fixed: Bundle, own: Bundle, steps: range) -> Scanned:
         """Run the first of `steps`, and the others for as long as the state keeps its layout."""
@@ -156,9 +158,10 @@ class Engine:
             if tape is not None and (done := self._replay(tape, carry, fixed, own, steps)):
                 return done
         self.all_replayed = False
-        lanes = [
-            self._direct(step, index, carry, fixed, own, steps) for index in range(len(self.lanes))
-        ]
+        with np.errstate(all="ignore"):  # the tallies count what NumPy would warn of
+            lanes = [
+                self._direct(step, i, carry, fixed, own, steps) for i in range(len(self.lanes))
+            ]
         if len({(done, state.layout, outputs.layout) for done, state, outputs in lanes}) > 1:
             raise InputError("The shape of a state must not depend on the values in it.")
         done, state, outputs = lanes[0]

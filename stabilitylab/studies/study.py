@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators.algorithm import Model
 from stabilitylab.studies.outcome import Conclusions, Row
+
+if TYPE_CHECKING:
+    from stabilitylab.lab.comparison import Problem
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,13 @@ class Case:
             return (self.data.source or self.model).simulate(self.data.steps, self.data.seed)
         return None, self.data
 
+    def problem(self) -> "Problem":
+        from stabilitylab.lab.comparison import Problem
+
+        truth, y = self.observed()
+        lanes = [arithmetic(name) for name in self.arithmetics]
+        return Problem(self.model.inputs(y, self.lag), lanes, truth)
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -62,5 +73,7 @@ class Study:
     tasks: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
     # From the rows, and the tasks' results by name.
     conclude: Callable[[list[Row], dict[str, Any]], Conclusions] | None = None
+    # Seeds of random draws other than those of `Simulated` data.
+    seeds: Sequence[int] = ()
     # For a study file, its contents, which go into the results.
     settings: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,6 @@
+"""`python -m stabilitylab`."""
+
+from stabilitylab.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="stabilitylab")

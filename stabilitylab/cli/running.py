@@ -1,0 +1,86 @@
+"""`stabilitylab run`."""
+
+import shlex
+from functools import partial
+from pathlib import Path
+
+import click
+
+from stabilitylab.errors import InputError
+
+_AT_LEAST = {"degraded": ("degraded", "failed"), "failed": ("failed",)}
+
+
+class _Unfinished(click.ClickException):
+    exit_code = 3
+
+
+def _command(study: str, data: Path | None) -> str:
+    """What reproduces a study. An absolute path would only describe this machine."""
+
+    def portable(path: Path) -> str:
+        return path.name if path.is_absolute() else path.as_posix()
+
+    more = ["--data", portable(data)] if data else []
+    return shlex.join(["stabilitylab", "run", portable(Path(study)), *more])
+
+
+@click.command("run")
+@click.argument("studies", nargs=-1, metavar="[STUDY]...")
+@click.option(
+    "--out", type=Path, default="reports", show_default=True, metavar="DIR", help="Where to write."
+)
+@click.option("--data", type=Path, metavar="FILE", help="A data file, in place of the study's own.")
+@click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Processes. [default: one a core]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@click.option(
+    "--fail-on", type=click.Choice(list(_AT_LEAST)), help="Exit 1 if a verdict is this bad."
+)
+@click.option("--pdf", is_flag=True, help="Write each figure as PDF too.")
+def run_command(
+    studies: tuple[str, ...],
+    out: Path,
+    data: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    fail_on: str | None,
+    pdf: bool,
+) -> None:
+    """Run studies, and write their reports.
+
+    A STUDY is a built-in name or a TOML file. With none, all the built-in ones run. The same
+    command resumes a run that was interrupted.
+    """
+    from stabilitylab import report
+    from stabilitylab.studies.catalogue import BUILT_IN, find_study
+    from stabilitylab.studies.execution import execute
+    from stabilitylab.studies.shelf import Shelf
+    from stabilitylab.studies.workers import WorkerLost, Workers
+
+    if data is not None and not studies:
+        raise InputError("--data needs the study that it is for, as in: run splines --data FILE.")
+    asked = list(dict.fromkeys(studies or BUILT_IN))
+    found = [find_study(name, data) for name in asked]
+    names = [study.name for study in found]
+    for name in names:
+        if [other.lower() for other in names].count(name.lower()) > 1:
+            raise InputError(f"Two studies would both write to {out / name}. Rename one file.")
+    report.check_folder(out, names)
+
+    try:
+        commands = [_command(name, data) for name in asked]
+        outcomes = execute(found, commands, out, Workers(jobs, scheduler), progress=True)
+        writing = {each.name: partial(report.write_study, each, out, pdf) for each in outcomes}
+        list(Workers(jobs).run(writing))
+        report.write_index(out)
+    except (WorkerLost, OSError) as error:
+        raise _Unfinished(f"{error} The same command resumes from the finished cells.") from None
+    for name in names:
+        Shelf(out, name).clear()
+
+    click.echo(report.summary(outcomes, out))
+    verdicts = {row["verdict"] for outcome in outcomes for row in outcome.rows}
+    if fail_on and not verdicts.isdisjoint(_AT_LEAST[fail_on]):
+        raise SystemExit(1)

@@ -1,0 +1,200 @@
+"""Algorithms × arithmetics × cases, each measured against the reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.formats import Binary, Format
+from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
+from stabilitylab.errors import InputError
+from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
+from stabilitylab.lab.growth import Growth
+from stabilitylab.lab.plan import fitted, prepared
+from stabilitylab.lab.readout import Estimates, Readout
+from stabilitylab.lab.reference import Reference, Route, Unsettled, reference_for, routes
+from stabilitylab.lab.runner import drives, events, find_algorithm, listed, of_one_shape
+from stabilitylab.lab.scoring import Result, Row, Sample, Score, diagnosis, greatest, least
+from stabilitylab.lab.table import Table
+from stabilitylab.lab.verdict import verdict
+
+_ORDER = (
+    "study", "case", "algorithm", "arithmetic", "verdict",
+    "mean_error", "cov_error", "variance_error", "sigma_error", "input_error",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One case. `truth` is what the means estimate, where a simulation knows it."""
+
+    inputs: Inputs
+    arithmetics: Sequence[Arithmetic]
+    truth: np.ndarray | None = None
+
+
+def _input_rounding(arithmetic: Arithmetic) -> Any:
+    """Equal for arithmetics that round inputs alike."""
+    if not isinstance(arithmetic, Format):
+        return arithmetic
+    form, aside = arithmetic.for_constants, ("name", "seed", "fused", "accumulator")
+    return type(form), *(
+        getattr(form, each.name) for each in fields(form) if each.name not in aside
+    )
+
+
+def _changes(arithmetic: Arithmetic, inputs: Inputs) -> bool:
+    """False where rounding `inputs` is known to leave them as they are."""
+    plain = all(array.dtype != object for array in inputs.arrays.values())
+    wide = isinstance(arithmetic, Binary) and arithmetic.holds(find_arithmetic("float64"))  # type: ignore[arg-type]
+    return not (plain and wide)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Algorithms that share the reference `form`. With `floors`, rows get `input_error`."""
+
+    algorithms: Sequence[Algorithm]
+    form: Algorithm
+    traces: bool
+    floors: bool
+
+    def results(self, problems: Sequence[Problem]) -> list[list[Result]]:
+        """By problem, a result for each algorithm and arithmetic, whatever ran beside it."""
+        ladders = [routes(problem.inputs, problem.arithmetics) for problem in problems]
+        firsts = [next(ladder) for ladder in ladders]
+        if len(problems) > 1 and len(set(firsts)) == 1 and firsts[0].compiled:
+            try:
+                return self._attempt(problems, firsts[0])
+            except Unsettled:
+                pass
+        found = []
+        for problem, route, ladder in zip(problems, firsts, ladders, strict=True):
+            while True:
+                try:
+                    found += self._attempt([problem], route)
+                    break
+                except Unsettled:
+                    route = next(ladder)
+        return found
+
+    def _attempt(self, problems: Sequence[Problem], route: Route) -> list[list[Result]]:
+        cases = [problem.inputs for problem in problems]
+        pairs = [(p, each) for p, problem in enumerate(problems) for each in problem.arithmetics]
+        roundings = {
+            _input_rounding(each): each
+            for p, each in pairs
+            if self.floors and _changes(each, cases[p])
+        }
+        reference = Reference(self.form, cases, list(roundings.values()), route)
+        floors = [{key: Score(case, each) for key, each in roundings.items()} for case in cases]
+        growths = [Growth(case.steps) for case in cases]
+        samples = [Sample(case.delay) for case in cases]
+        scores, running = {}, []
+        for a, algorithm in enumerate(self.algorithms):
+            ready = [prepared(algorithm, case) for case in cases]
+            lanes = [ready[p] for p, _ in pairs], [each for _, each in pairs]
+            for indices, drive in drives(algorithm, *lanes, reference.chunk):
+                running.append((a, indices, drive, iter(drive), Readout(drive, watch=True)))
+            for i, (p, each) in enumerate(pairs):
+                scores[a, i] = Score(cases[p], each, self.traces, problems[p].truth)
+
+        for steps, estimates in reference:
+            for p, (true, *rounded) in enumerate(estimates):
+                growths[p].add(steps.start, true)
+                if self.traces:
+                    samples[p].add(steps.start, true)
+                for floor, each in zip(floors[p].values(), rounded, strict=True):
+                    plain = {name: each[name] for name in ("mean", "covariance")}
+                    floor.add(steps.start, plain, true, exact=False)
+            for a, indices, _, chunks, readout in running:
+                words = readout.words(next(chunks))
+                for lane, i in enumerate(indices):
+                    held, true = {k: v[lane] for k, v in words.items()}, estimates[pairs[i][0]][0]
+                    _check_shape(self.algorithms[a], held, true)
+                    scores[a, i].add(steps.start, held, true, readout.exact)
+
+        befell = {
+            (a, i): events(drive, lane)
+            for a, indices, drive, *_ in running
+            for lane, i in enumerate(indices)
+        }
+        blow_ups = [growth.blow_up() for growth in growths]
+        rounded_inputs = [{key: each.figures() for key, each in own.items()} for own in floors]
+        results: list[list[Result]] = [[] for _ in problems]
+        for (a, i), score in scores.items():
+            p, each = pairs[i]
+            floor = rounded_inputs[p].get(_input_rounding(each))
+            row = self._row(self.algorithms[a], score, befell[a, i], floor)
+            row |= diagnosis(row, floor, blow_ups[p]) | {"reference": str(route)}
+            traces = score.traces() | {"reference": samples[p].rows()} if self.traces else {}
+            results[p].append(Result(row, traces))
+        return results
+
+    def _row(self, algorithm: Algorithm, score: Score, befell: Row, floor: Row | None) -> Row:
+        row = dict.fromkeys(_ORDER) | score.figures() | befell
+        row |= {"case": {}, "algorithm": algorithm.name, "arithmetic": score.arithmetic.name}
+        if self.floors:
+            row["input_error"] = greatest(floor["mean_error"], floor["cov_error"]) if floor else 0.0
+        row["verdict"] = verdict(row)
+        row["first_failed_step"] = least(score.first_failure(), row["breakdown_step"])
+        return row
+
+
+def _check_shape(algorithm: Algorithm, held: Estimates, true: Estimates) -> None:
+    if (got := held["mean"].shape[1]) != (expected := true["mean"].shape[1]):
+        raise InputError(
+            f"Expected a mean of {expected} entries from {algorithm.name}, and got one of {got}."
+        )
+
+
+def score_problems(
+    algorithms: Sequence[str | Algorithm],
+    model: Model,
+    problems: Sequence[Problem],
+    point: int | None = None,
+    traces: bool = False,
+    floors: bool = True,
+) -> list[list[Result]]:
+    """By problem, a result for each algorithm and then each arithmetic. `model` gives the kind."""
+    variants = [fitted(find_algorithm(each), model, point) for each in algorithms]
+    forms = [reference_for(each, model.kind, point) for each in variants]
+    found: dict[tuple[int, int], list[Result]] = {}
+    for form in dict.fromkeys(forms):
+        sharing = [a for a, each in enumerate(forms) if each is form]
+        comparison = Comparison([variants[a] for a in sharing], form, traces, floors)
+        for alike in of_one_shape([problem.inputs for problem in problems]):
+            for p, results in zip(
+                alike, comparison.results([problems[p] for p in alike]), strict=True
+            ):
+                count = len(problems[p].arithmetics)
+                found |= {
+                    (p, a): results[k * count : (k + 1) * count] for k, a in enumerate(sharing)
+                }
+    return [
+        [result for a in range(len(algorithms)) for result in found[p, a]]
+        for p in range(len(problems))
+    ]
+
+
+def compare(
+    algorithms: Sequence[str | Algorithm],
+    model: Model,
+    y: Any,
+    arithmetics: Sequence[str | Arithmetic] = ("float16", "float32", "float64"),
+    *,
+    lag: int = 0,
+    point: int | None = None,
+) -> Table:
+    """Run each algorithm in each arithmetic, and measure it against a high-precision reference.
+
+    The table has a row for each pair. A run that breaks down is a row like any other.
+    """
+    found = [find_algorithm(each) for each in listed(algorithms, "algorithm")]
+    lanes = [find_arithmetic(each) for each in listed(arithmetics, "arithmetic")]
+    for algorithm in found:
+        fitted(algorithm, model, point)
+    problem = Problem(model.inputs(y, lag, point), lanes)
+    return Table([result.row for result in score_problems(found, model, [problem], point)[0]])

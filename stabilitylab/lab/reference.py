@@ -1,0 +1,197 @@
+"""The reference: a stable form in high precision, checked against itself as it runs.
+
+Each case runs at two precisions. If they disagree, `Unsettled` sends the whole comparison up to
+the next route. Further lanes run it on rounded inputs, to show what that rounding alone does.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.names import multiprecision
+from stabilitylab.errors import InputError
+from stabilitylab.estimators import given, regression, state_space, stationary
+from stabilitylab.estimators.algorithm import Algorithm, Inputs
+from stabilitylab.lab.drive import Drive, chunk_size, tapes_for
+from stabilitylab.lab.readout import Estimates, Readout
+from stabilitylab.replay.engine import Engine
+from stabilitylab.replay.holding import Holding
+
+_COVARIANCES = ("P0", "Q", "R", "K")
+_WIDEST_COMPILED_SPAN = 24  # decades between variances, past which sums could swallow terms whole
+_MOST_DIGITS = 2000
+_CHECKED_STEPS = 2
+
+
+class Unsettled(Exception):
+    """The two precisions of a route disagree."""
+
+
+def reference_for(algorithm: Algorithm, kind: str, point: int | None) -> Algorithm:
+    """The stable form that estimates the same thing."""
+    if kind == state_space.StateSpace.kind:
+        return state_space.REFERENCE_SMOOTHER if algorithm.smooth else state_space.REFERENCE_FILTER
+    if algorithm.smooth:
+        raise InputError(f"{algorithm.name} has a backward pass, which needs a StateSpace model.")
+    found = stationary.REFERENCE if kind == stationary.Stationary.kind else regression.REFERENCE
+    return found.path if point is not None and found.path else found
+
+
+@dataclass(frozen=True)
+class Route:
+    """The reference has `digits`, and must agree to `tolerance` with a run of `check_digits`."""
+
+    digits: int
+    check_digits: int
+    tolerance: float
+    compiled: bool = False
+
+    def __str__(self) -> str:
+        return "triple-double" if self.compiled else f"mp{self.digits}"
+
+    def engine(self, digits: Sequence[int], form: Algorithm, through: Sequence = ()) -> Engine:
+        from stabilitylab.replay.kernels.triple import TripleKernel
+
+        lanes = {count: multiprecision(count) for count in set(digits)}
+        holding = TripleKernel() if self.compiled else Holding()
+        return Engine([lanes[count] for count in digits], holding, tapes_for(form), through)
+
+
+def _variances(inputs: Inputs) -> np.ndarray:
+    """The least and the greatest of the positive variances among the inputs."""
+    found = [
+        given.floats(array.diagonal(0, -2, -1).real).ravel()
+        for name, array in inputs.arrays.items()
+        if name in _COVARIANCES
+    ]
+    sizes = np.concatenate(found)
+    sizes = sizes[sizes > 0]
+    return np.array([sizes.min(), sizes.max()]) if sizes.size else np.ones(2)
+
+
+def routes(inputs: Inputs, arithmetics: Sequence[Arithmetic]) -> Iterator[Route]:
+    """Ever more precise routes, from the cheapest that could serve."""
+    from stabilitylab.replay.kernels.triple import CUT_DIGITS, FULL_DIGITS
+
+    finest = math.ceil(max(each.precision for each in arithmetics) * math.log10(2))
+    needed = max(finest, 16) + 3
+    tolerance = 10.0 ** -min(needed, 280)
+    low, high = np.log10(_variances(inputs))
+    span = math.ceil(high - low)
+    if needed <= 24 and span <= _WIDEST_COMPILED_SPAN and max(-low, high) < 100:
+        yield Route(FULL_DIGITS, CUT_DIGITS, tolerance, compiled=True)
+    digits = -(-(needed + span + 50) // 10) * 10
+    while digits <= _MOST_DIGITS:
+        yield Route(digits + 20, digits, tolerance)
+        digits *= 2
+    raise InputError(
+        f"The exact answer does not settle at up to {_MOST_DIGITS} digits. The covariance of an "
+        "innovation is probably singular: give R a positive variance for every observation."
+    )
+
+
+def _gap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The size of the difference of two arrays of words. Equal infinities have none."""
+    count = min(a.shape[-1], b.shape[-1])
+    total = sum(a[..., k] - b[..., k] for k in range(count))
+    return np.where(a[..., 0] == b[..., 0], np.nan_to_num(abs(total)), abs(total))
+
+
+def _settle(best: Estimates, check: Estimates, route: Route, noise: float) -> None:
+    """Raise unless the two agree. Variances that are noise in both become exact zeros in `best`."""
+    deviations = None
+    for name, words in best.items():
+        if name == "mean":
+            continue
+        gaps = _gap(words, check[name])
+        variances, rough = (abs(each[..., 0].diagonal(0, -2, -1)) for each in (words, check[name]))
+        unsure = gaps.diagonal(0, -2, -1) > route.tolerance * variances
+        zero = (np.maximum(variances, rough) <= noise) & (unsure | (variances == 0))
+        scale = np.where(zero, np.inf, np.sqrt(variances))
+        if not (gaps <= route.tolerance * scale[:, :, None] * scale[:, None, :]).all():
+            raise Unsettled
+        if zero.any():
+            best[name] = np.where((zero[:, :, None] | zero[:, None, :])[..., None], 0, words)
+        deviations = scale if name == "covariance" else deviations
+    largest = abs(best["mean"][..., 0]).max()
+    allowed = route.tolerance * np.minimum(deviations, largest or np.inf)
+    if not (_gap(best["mean"], check["mean"]) <= allowed).all():
+        raise Unsettled
+
+
+def _lane(estimates: Estimates, lane: int) -> Estimates:
+    return {name: words[lane] for name, words in estimates.items()}
+
+
+def _opening(inputs: Inputs, steps: int) -> Inputs:
+    return replace(
+        inputs,
+        steps=steps,
+        observation={name: array[:steps] for name, array in inputs.observation.items()},
+        transition={name: array[: steps - 1] for name, array in inputs.transition.items()},
+    )
+
+
+class Reference:
+    """Iterating gives each chunk's steps, and for each case a list of estimates.
+
+    The first in the list is the reference. The others had their inputs rounded by `roundings`.
+    """
+
+    def __init__(
+        self,
+        form: Algorithm,
+        cases: Sequence[Inputs],
+        roundings: Sequence[Arithmetic],
+        route: Route,
+    ) -> None:
+        self.form, self.cases, self.roundings, self.route = form, cases, roundings, route
+        # A slow route is tried in short chunks, so that it fails early if it is going to.
+        self.chunk = min(chunk_size(cases[0]), 4096 if route.compiled else 128)
+        level = 10.0 ** -min(route.check_digits - 9, 290)
+        self.noise = [level * _variances(case)[1] for case in cases]
+
+    def _check_against_mpmath(self) -> None:
+        """The compiled route must match mpmath on the first steps of the first case."""
+        first = self.cases[0]
+        inputs = _opening(first, min(first.steps, 1 if self.chunk < 256 else _CHECKED_STEPS))
+        found = []
+        for route in (Route(80, 60, self.route.tolerance), self.route):
+            drive = Drive(
+                self.form, [inputs], route.engine([route.digits], self.form), inputs.steps
+            )
+            found.append(_lane(Readout(drive).words(next(iter(drive))), 0))
+        with np.errstate(all="ignore"):
+            _settle(found[0], found[1], self.route, self.noise[0])
+
+    def __iter__(self) -> Iterator[tuple[range, list[list[Estimates]]]]:
+        route, width, count = self.route, 2 + len(self.roundings), len(self.cases)
+        if route.compiled:
+            self._check_against_mpmath()
+        digits = [route.check_digits, *[route.digits] * (width - 1)]
+        engine = route.engine(digits * count, self.form, [None, None, *self.roundings] * count)
+        lanes = [case for case in self.cases for _ in range(width)]
+        drive = Drive(self.form, lanes, engine, self.chunk)
+        readout = Readout(drive, watch=True)
+        for chunk in drive:
+            self._refuse_singular(engine)
+            words, found = readout.words(chunk), []
+            for index, noise in enumerate(self.noise):
+                check, *estimates = (_lane(words, index * width + k) for k in range(width))
+                with np.errstate(all="ignore"):
+                    _settle(estimates[0], check, route, noise)
+                found.append(estimates)
+            yield chunk.steps, found
+
+    def _refuse_singular(self, engine: Engine) -> None:
+        check, best = (lane.tally.breakdown for lane in engine.lanes[:2])
+        if best is not None and best == check:
+            raise InputError(
+                f"The covariance of the innovation at step {best[0]} is singular, so there is no "
+                "exact answer to compare with. Give R a positive variance for every observation."
+            )
+        if best is not None or check is not None:
+            raise Unsettled

@@ -1,0 +1,1 @@
+"""The built-in studies. Each module has a function `study`."""
