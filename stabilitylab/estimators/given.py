@@ -149,13 +149,11 @@ def _array(name: str, value: Any) -> np.ndarray:
         return np.where(
             value.mask, np.nan, data if data.dtype.kind in "fc" else data.astype(object)
         )
-    if hasattr(value, "columns") and len(set(map(str, getattr(value, "dtypes", ())))) > 1:
-        # A table's common type would round a large integer that stands beside a float.
-        value = value.astype(object)
-    if hasattr(value, "to_numpy") and not isinstance(
-        getattr(value, "dtype", None), np.dtype | None
-    ):
-        return np.array(value.to_list() if hasattr(value, "to_list") else value, dtype=object)
+    if hasattr(value, "iloc"):
+        # pandas would round a large integer that stands beside a float or a missing entry.
+        types = set(value.dtypes) if value.ndim == 2 else {value.dtype}
+        if len(types) > 1 or not all(isinstance(each, np.dtype) for each in types):
+            value = value.astype(object)
     if hasattr(value, "__array__"):
         return np.asarray(value)
     if isinstance(value, list | tuple) and np.ma.MaskedArray in set(map(type, value)):
@@ -184,7 +182,8 @@ def _narrowed(name: str, array: np.ndarray) -> np.ndarray:
                 return narrow
         except OverflowError:
             pass
-    real, imaginary = (elementwise(lambda x, i=i: _parts(name, x)[i], array) for i in (0, 1))
+    parts = np.array([_parts(name, x) for x in array.flat], dtype=object)
+    real, imaginary = (part.reshape(array.shape) for part in parts.reshape(-1, 2).T)
     narrow = floats(real)
     is_exact = np.all((narrow == real) | (real != real))
     if not imaginary.any():
@@ -214,4 +213,6 @@ def _parts(name: str, x: Any) -> tuple[Any, Any]:
         real, imaginary = (exact_value(str(p) if isinstance(p, str) else p) for p in parts)
     except InputError as error:
         raise InputError(f"{name} must hold numbers. {error}") from None
-    return Fraction(real) if abs(real) < math.inf else real, imaginary
+    return real if isinstance(real, float) and not math.isfinite(real) else Fraction(
+        real
+    ), imaginary
