@@ -26,7 +26,8 @@ def signal_variance(H: Matrix, K: Matrix) -> Matrix:
     return H @ K @ H.T
 
 
-def start(K: Matrix, R: Matrix) -> State:
+def start(K: Matrix, R: Matrix, lag: int) -> State:
+    """The lag acts through `C` alone. Naming it says that this algorithm serves one."""
     return State(zeros_like(R, len(R)), zeros_like(R), zeros_like(K, len(K)), zeros_like(K))
 
 

@@ -6,27 +6,14 @@ The state's `S` is `S^0.5 = Ũ D̃^0.5`, as in the paper's simulations.
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from stabilitylab.estimators.algorithm import Algorithm
 from stabilitylab.estimators.stationary import fixed_points
+from stabilitylab.estimators.stationary.differences import root_of_difference
 from stabilitylab.estimators.stationary.fixed_points import Innovation, Path, Point, Window
 from stabilitylab.estimators.stationary.rotations import measure, root_of_noise
 from stabilitylab.estimators.stationary.wiener import both_variances
 from stabilitylab.linalg.basics import Matrix, Vector, zeros_like
-from stabilitylab.linalg.factors import ud
 from stabilitylab.linalg.solving import solve_factored
-
-
-def root_of_difference(K: Matrix, A: Matrix) -> Matrix:
-    """`U D^0.5` from the UD factors of `[[K, A], [Aᵀ, I]]`, which are those of `K - A Aᵀ`."""
-    upper = zeros_like(K)
-    for j in range(len(K)):
-        upper[: j + 1, j] = K[: j + 1, j] - A[: j + 1] @ A[j]
-    U, d = ud(upper)
-    for j, root in enumerate(np.sqrt(d)):
-        U[:j, j], U[j, j] = U[:j, j] * root, root
-    return U
 
 
 def filter_step(
