@@ -34,7 +34,6 @@ _EXPONENT = 0x7FF << 52
 # With operands between these, no remainder overflows or underflows float64.
 _SMALL, _LARGE = 2.0**-400, 2.0**400
 
-SHORT_FIELDS = (Field.SCALE, Field.QUANTUM, Field.ZERO, Field.TINY, Field.HIGHEST)
 FLOAT64 = {
     Op.ADD: lambda a, b: a + b,
     Op.SUB: lambda a, b: a - b,
@@ -76,9 +75,7 @@ class Unrounded(NamedTuple):
 
     value: Lanes
     remainder: Lanes
-    weight: Lanes
-    tail: Lanes
-    curve: Lanes
+    terms: tuple[Lanes, Lanes, Lanes] | None = None  # weight, tail and curve, if not 1, 0 and 0
 
 
 def _binade(size: Lanes) -> Lanes:
@@ -98,14 +95,19 @@ def short(op: Op, a: Lanes, b: Lanes, form: Settings) -> Rounded:
     )
 
 
+def _sum(a: Lanes, b: Lanes, form: Settings) -> Unrounded:
+    total, error = two_sum(a, b)
+    # The two differ in the sign of a zero alone.
+    return Unrounded(where(form[Field.DOWN] != 0, -(-a - b), total), error)
+
+
 def unrounded(op: Lanes, a: Lanes, b: Lanes, c: Lanes, form: Settings) -> Unrounded:
     """By error-free transformations. That of the fused multiply-add is Boldo and Muller's."""
     zero, down = from_bits(bits(a) & 0), form[Field.DOWN] != 0
     value, remainder, weight, tail, curve = map(Variable, (a, zero, zero + 1, zero, zero))
     with when(op <= Op.SUB):
-        term = where(op == Op.SUB, -b, b)
-        total, error = two_sum(a, term)
-        value.set(where(down, -(-a - term), total))  # the two differ in the sign of a zero alone
+        total, error, _ = _sum(a, where(op == Op.SUB, -b, b), form)
+        value.set(total)
         remainder.set(error)
     with when(op == Op.MUL):
         product, error = two_product(a, b)
@@ -131,15 +133,15 @@ def unrounded(op: Lanes, a: Lanes, b: Lanes, c: Lanes, form: Settings) -> Unroun
         tail.set(last)
     with when((op == Op.NEG) | (op == Op.ABS)):
         value.set(where(op == Op.NEG, -a, abs(a)))
-    return Unrounded(*(part.get() for part in (value, remainder, weight, tail, curve)))
+    return Unrounded(value.get(), remainder.get(), (weight.get(), tail.get(), curve.get()))
 
 
 def round_once(
-    x: Unrounded, form: Settings, least: Lanes, tiny: Lanes, chance: Lanes
+    x: Unrounded, form: Settings, least: Lanes, tiny: Lanes, chance: Lanes | None
 ) -> tuple[Lanes, Lanes]:
     """The exact result rounded, with no upper bound, and whether it underflowed."""
     sign, size = copysign(1.0, x.value), abs(x.value)
-    remainder, tail = x.remainder * sign, x.tail * sign
+    remainder = x.remainder * sign
     truncated = from_bits(bits(size) - as_integer(remainder < 0))
     quantum = larger(_binade(truncated) * form[Field.SCALE], least)
     units = floor(truncated * from_bits((2046 << 52) - bits(quantum)))
@@ -149,8 +151,14 @@ def round_once(
 
     threshold = where(sign < 0, form[Field.THRESHOLD_IF_NEGATIVE], form[Field.THRESHOLD])
     threshold = fma(parity, form[Field.RAISED_IF_ODD], threshold)
-    gap = fma(-where(form[Field.STOCHASTIC] != 0, chance, threshold), quantum, rest)
-    past = fma(-x.curve * gap, gap, fma(gap, x.weight, remainder) + tail)
+    if chance is not None:
+        threshold = where(form[Field.STOCHASTIC] != 0, chance, threshold)
+    gap = fma(-threshold, quantum, rest)
+    if x.terms is None:
+        past = gap + remainder
+    else:
+        weight, tail, curve = x.terms
+        past = fma(-curve * gap, gap, fma(gap, weight, remainder) + tail * sign)
     away = inexact & ((past > 0) | ((past == 0) & (form[Field.TIES] + parity >= 2)))
     rounded = where(away, units + 1, units) * quantum
 
@@ -168,6 +176,19 @@ def general(op: Lanes, a: Lanes, b: Lanes, c: Lanes, form: Settings, chance: Lan
     for operand in (a, b, c):
         rare |= (abs(operand) < _SMALL) & (operand != 0)
     return Rounded(value, underflowed, rare & (a == a) & (b == b) & (c == c))
+
+
+def sum_or_product(op: Op, a: Lanes, b: Lanes, form: Settings, chance: Lanes | None) -> Rounded:
+    """`general` for one of the commonest operations, with a cheaper test for the rare cases."""
+    if op is Op.MUL:
+        x, zero = Unrounded(*two_product(a, b)), (a == 0) | (b == 0)
+    else:
+        x = _sum(a, b if op is Op.ADD else -b, form)
+        zero = x.value == 0
+    value, underflowed = round_once(x, form, form[Field.QUANTUM], form[Field.TINY], chance)
+    highest = -larger(-form[Field.HIGHEST], -_LARGE * _LARGE)
+    usual = (abs(value) <= highest) & ((abs(x.value) >= _SMALL * _SMALL) | zero)
+    return Rounded(value, underflowed, ~usual & (a == a) & (b == b))
 
 
 def random_bits(key: Lanes, position: Lanes) -> Lanes:

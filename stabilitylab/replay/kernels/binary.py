@@ -1,5 +1,6 @@
 """The kernel for binary floating point and fixed point. A value is the float64 that equals it."""
 
+import itertools
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -28,10 +29,11 @@ from stabilitylab.arithmetic.formats import Fixed
 from stabilitylab.arithmetic.rounding import GAMMA
 from stabilitylab.replay.kernels import frame
 from stabilitylab.replay.kernels.frame import EVENTS, fetch
+from stabilitylab.replay.kernels.moves import Moves, begin_step, end_step
 from stabilitylab.replay.schedule import Program, Shape, best_shape
 from stabilitylab.replay.tape import Tape
 
-_FMA, _ROUND, _SHORT = int(Op.FMA), int(Op.ROUND), int(Route.SHORT)
+_ROUND = int(Op.ROUND)
 _TABLE = FIELDS * WIDTH
 
 
@@ -40,35 +42,56 @@ def _count(events: Memory, group: Lanes, event: Event, more: Lanes) -> None:
     events[at] = events.lanes(at) + more
 
 
+def _chance(keys: Memory, order: Memory, i: Lanes, position: Lanes, packed: bool | Lanes) -> Lanes:
+    """The stochastic thresholds of instruction `i`."""
+    offset = Variable(keys.lanes(0))
+    for case in (True, False):
+        with when((i & 0) + packed == case):
+            offset.set(order.lanes(i * WIDTH) if case else order[i])
+    return binary.chance_at(keys.lanes(0), position + offset.get())
+
+
 @emitted(int)
-def _short_wave(
+def _whole_wave(
     wave: Memory,
     at: Lanes,
     first: Memory,
     second: Memory,
+    order: Memory,
     packed: Lanes,
     registers: Memory,
     table: Memory,
+    route: Lanes,
+    keys: Memory,
+    position: Lanes,
     events: Memory,
 ) -> Lanes:
-    """A whole wave by the short route. Unless it gives 0, the wave must be run again."""
+    """The common waves, each in a loop of its own. Unless it gives 0, the wave is still to do."""
     op, group, start, stop = (wave[at + k] for k in range(4))
-    form = binary.Settings(table + group * _TABLE, ahead=binary.SHORT_FIELDS)
-    underflows = Variable(0.0)
-    care = Variable(underflows.get() != 0)
-    for known in binary.FLOAT64:
-        for layout in (True, False):
-            with when((op == known) & (packed == layout)), loop(start, stop) as i:
+    underflows, again = Variable(0.0), Variable((at & 0) + 1)
+    cases = [(known, Route.SHORT) for known in binary.FLOAT64]
+    cases += itertools.product((Op.ADD, Op.SUB, Op.MUL), (Route.GENERAL, Route.RANDOM))
+    for (known, way), layout in itertools.product(cases, (True, False)):
+        with when((route == way) & (op == known) & (packed == layout)):
+            form = binary.Settings(table + group * _TABLE, ahead=Field)
+            care = Variable(underflows.get() != 0)
+            with loop(start, stop) as i:
                 a = fetch(registers, first, i, layout)
                 b = fetch(registers, second, i, layout) if known <= Op.DIV else a
-                rounded = binary.short(known, a, b, form)
+                if way is Route.SHORT:
+                    rounded = binary.short(known, a, b, form)
+                elif way is Route.GENERAL:
+                    rounded = binary.sum_or_product(known, a, b, form, None)
+                else:
+                    chance = _chance(keys + group * WIDTH, order, i, position, layout)
+                    rounded = binary.sum_or_product(known, a, b, form, chance)
                 registers[i * WIDTH] = rounded.value
                 underflows.set(where(rounded.underflowed, underflows.get() + 1, underflows.get()))
                 care.set(care.get() | rounded.needs_care)
-    again = mask_bits(care.get())
-    with when(again == 0):
+            again.set(mask_bits(care.get()))
+    with when(again.get() == 0):
         _count(events, group, Event.UNDERFLOW, underflows.get())
-    return again
+    return again.get()
 
 
 @emitted(int)
@@ -94,13 +117,7 @@ def _general_instruction(
     with when(op == Op.FMA):
         c.set(fetch(registers, third, i, packed))
     with when(route == Route.RANDOM):
-        key = keys.lanes(group * WIDTH)
-        offset = Variable(key)
-        with when(packed == 1):
-            offset.set(order.lanes(i * WIDTH))
-        with when(packed == 0):
-            offset.set(order[i])
-        chance.set(binary.chance_at(key, position + offset.get()))
+        chance.set(_chance(keys + group * WIDTH, order, i, position, packed))
     form = binary.Settings(table + group * _TABLE)
     rounded = binary.general(op, a, b, c.get(), form, chance.get())
     registers[i * WIDTH] = rounded.value
@@ -136,7 +153,7 @@ def _exact_wave(
 def _replay(
     program: Program,
     registers: np.ndarray,
-    moves: Any,
+    moves: Moves,
     table: np.ndarray,
     routes: np.ndarray,
     keys: np.ndarray,
@@ -145,8 +162,9 @@ def _replay(
 ) -> None:
     waves, first, second, third, order = program[:5]
     packed = program.packed
-    for step in range(moves[0].shape[1]):
-        frame.begin_step(program, registers, moves, step)
+    places, stream, outputs, spare = moves
+    for step in range(stream.shape[1]):
+        begin_step(registers, places, stream, spare, step)
         position = step * program.roundings
         for w in range(len(waves)):
             op, group = waves[w, 0], waves[w, 1]
@@ -154,9 +172,11 @@ def _replay(
                 _exact_wave(waves, 4 * w, first, second, third, packed, registers, events)
                 continue
             route = routes[group]
-            if route == _SHORT and op != _FMA:  # noqa: SIM102 (the call does the work)
-                if not _short_wave(waves, 4 * w, first, second, packed, registers, table, events):
-                    continue
+            if not _whole_wave(
+                waves, 4 * w, first, second, order, packed,
+                registers, table, route, keys, position, events,
+            ):  # fmt: skip
+                continue
             for i in range(waves[w, 2], waves[w, 3]):
                 care = _general_instruction(
                     op, group, i, first, second, third, order, packed,
@@ -178,7 +198,7 @@ def _replay(
                     )
                     if event != careful.NO_EVENT:
                         frame.note(events, earliest, group, lane, event, position + order[k])
-        frame.end_step(program, registers, moves, step)
+        end_step(registers, places, outputs, step)
 
 
 def stream_from_here(form: Any) -> int:
@@ -216,7 +236,7 @@ class BinaryKernel(frame.Kernel):
         program: Program,
         formats: list[list[Any]],
         registers: np.ndarray,
-        moves: tuple[np.ndarray, ...],
+        moves: Moves,
         events: np.ndarray,
         earliest: np.ndarray,
     ) -> bool:

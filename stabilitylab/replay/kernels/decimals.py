@@ -17,6 +17,7 @@ from stabilitylab.arithmetic.events import Event, Tally
 from stabilitylab.arithmetic.rounding import Mode
 from stabilitylab.replay.kernels import frame
 from stabilitylab.replay.kernels.binary import stream_from_here
+from stabilitylab.replay.kernels.moves import Moves, begin_step, end_step
 from stabilitylab.replay.schedule import Program, Shape
 from stabilitylab.replay.tape import Tape
 
@@ -29,7 +30,7 @@ _SAFE_EXPONENT = MAX_EXPONENT - 100  # nearer the end of the range, the direct p
 def _replay(
     program: Program,
     registers: np.ndarray,
-    moves: Any,
+    moves: Moves,
     digits: int,
     mode: int,
     key: int,
@@ -38,8 +39,9 @@ def _replay(
 ) -> bool:
     waves, first, second, third, order = program[:5]
     coefficients, exponents = registers[: program.size], registers[program.size :]
-    for step in range(moves[0].shape[1]):
-        frame.begin_step(program, registers, moves, step)
+    places, stream, outputs, spare = moves
+    for step in range(stream.shape[1]):
+        begin_step(registers, places, stream, spare, step)
         for w in range(len(waves)):
             op, group = waves[w, 0], waves[w, 1]
             for i in range(np.uint64(waves[w, 2]), np.uint64(waves[w, 3])):
@@ -67,7 +69,7 @@ def _replay(
                 if event != NO_EVENT:
                     frame.note(events, earliest, group, 0, event, position)
                 coefficients[i], exponents[i] = x
-        frame.end_step(program, registers, moves, step)
+        end_step(registers, places, outputs, step)
     return True
 
 
@@ -112,7 +114,7 @@ class DecimalKernel(frame.Kernel):
         program: Program,
         formats: list[list[Any]],
         registers: np.ndarray,
-        moves: tuple[np.ndarray, ...],
+        moves: Moves,
         events: np.ndarray,
         earliest: np.ndarray,
     ) -> bool:

@@ -10,6 +10,7 @@ from stabilitylab.arithmetic.compiled.jit import inlined
 from stabilitylab.arithmetic.compiled.simd import WIDTH, Lanes, Memory, Variable, when
 from stabilitylab.arithmetic.events import Event
 from stabilitylab.replay.holding import Holding, Replayed
+from stabilitylab.replay.kernels.moves import Moves
 from stabilitylab.replay.schedule import Program, Shape, schedule
 from stabilitylab.replay.tape import Tape
 
@@ -43,7 +44,7 @@ class Kernel(Holding):
         program: Program,
         formats: list[list[Any]],
         registers: np.ndarray,
-        moves: tuple[np.ndarray, ...],
+        moves: Moves,
         events: np.ndarray,
         earliest: np.ndarray,
     ) -> bool:
@@ -88,14 +89,11 @@ class Kernel(Holding):
             view[program.given[known:] + offsets] = constants[block]
             events = aligned(tape.groups * EVENTS * WIDTH, 0.0)
             earliest = np.full(WIDTH, NEVER)
-            moves = (
-                np.require(stream[block], float, "CW"),
-                program.given[given.shape[1] : known],
-                result.outputs[block],
-                result.carry[block, None],
-            )
+            fed = program.given[given.shape[1] : known]
+            moves = Moves.of(program, shape, fed, stream[block], result.outputs[block])
             if not self.run(program, formats[block], registers, moves, events, earliest):
                 return None
+            result.carry[block] = view[program.carry + offsets]
             counts = events.reshape(tape.groups, EVENTS, WIDTH).transpose(2, 0, 1)
             if shape is not Shape.LANES:
                 counts, earliest = counts.sum(axis=0, keepdims=True), earliest.min(keepdims=True)
@@ -119,45 +117,6 @@ def note(
     events[(group * EVENTS + event) * WIDTH + lane] += 1
     if event < _UNDERFLOW:
         earliest[lane] = min(earliest[lane], position * EVENTS + event)
-
-
-@inlined
-def _put(registers: np.ndarray, size: int, places: np.ndarray, data: np.ndarray, row: int) -> None:
-    """From `data[lane, row, place, word]`, seen as flat, to the registers."""
-    lanes, rows, count, words = data.shape
-    for word in range(words):
-        for lane in range(lanes):
-            source = np.uint64(((lane * rows + row) * count) * words + word)
-            target = np.uint64(word * size + lane)
-            for i in range(count):
-                registers[target + places[i]] = data.flat[source + np.uint64(i * words)]
-
-
-@inlined
-def _take(registers: np.ndarray, size: int, places: np.ndarray, data: np.ndarray, row: int) -> None:
-    lanes, rows, count, words = data.shape
-    for word in range(words):
-        for lane in range(lanes):
-            target = np.uint64(((lane * rows + row) * count) * words + word)
-            source = np.uint64(word * size + lane)
-            for i in range(count):
-                data.flat[target + np.uint64(i * words)] = registers[source + places[i]]
-
-
-@inlined
-def begin_step(program: Program, registers: np.ndarray, moves: Any, step: int) -> None:
-    """Bring in the last step's state, and this step's inputs."""
-    stream, fed, _, carry = moves
-    if step:
-        _put(registers, program.size, program.given, carry, 0 * step)
-    _put(registers, program.size, fed, stream, step)
-
-
-@inlined
-def end_step(program: Program, registers: np.ndarray, moves: Any, step: int) -> None:
-    _, _, outputs, carry = moves
-    _take(registers, program.size, program.outputs, outputs, step)
-    _take(registers, program.size, program.carry, carry, 0 * step)
 
 
 def fetch(registers: Memory, places: Memory, i: Lanes, packed: bool | Lanes) -> Lanes:

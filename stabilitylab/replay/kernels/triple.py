@@ -31,6 +31,7 @@ from stabilitylab.arithmetic.exact import exact
 from stabilitylab.arithmetic.words import join, split
 from stabilitylab.replay.holding import Holding
 from stabilitylab.replay.kernels import frame
+from stabilitylab.replay.kernels.moves import Moves, begin_step, end_step
 from stabilitylab.replay.schedule import Program, Shape, best_shape
 from stabilitylab.replay.tape import Tape
 
@@ -93,15 +94,16 @@ def _wave(
 
 
 @compiled
-def _replay(program: Program, registers: np.ndarray, moves: Any, masks: np.ndarray) -> None:
+def _replay(program: Program, registers: np.ndarray, moves: Moves, masks: np.ndarray) -> None:
     waves, first, second, third = program[:4]
-    for step in range(moves[0].shape[1]):
-        frame.begin_step(program, registers, moves, step)
+    places, stream, outputs, spare = moves
+    for step in range(stream.shape[1]):
+        begin_step(registers, places, stream, spare, step)
         for w in range(len(waves)):
             _wave(
                 waves, 4 * w, first, second, third, program.packed, registers, program.size, masks
             )
-        frame.end_step(program, registers, moves, step)
+        end_step(registers, places, outputs, step)
 
 
 def three_words(words: np.ndarray) -> np.ndarray:
@@ -144,7 +146,7 @@ class TripleKernel(frame.Kernel):
         program: Program,
         formats: list[list[Any]],
         registers: np.ndarray,
-        moves: tuple[np.ndarray, ...],
+        moves: Moves,
         events: np.ndarray,
         earliest: np.ndarray,
     ) -> bool:
