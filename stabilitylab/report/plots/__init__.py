@@ -1,0 +1,1 @@
+"""Figures: laid out once as plain shapes, which are then written as SVG, PDF or PNG."""

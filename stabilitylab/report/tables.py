@@ -1,0 +1,128 @@
+"""Claims, grids, sheets and rows as tables of texts, which every format then sets its own way."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tabulate import TableFormat, tabulate
+
+from stabilitylab.report.text import is_number, one_line, shown
+from stabilitylab.studies.outcome import Claim, Grid, Row, Sheet, Square
+
+VERDICTS = ("ok", "degraded", "failed")
+GRID_KEY = (
+    "Each square gives the worst verdict of its runs, and the correct digits. "
+    "A fraction is the share of the runs with that verdict. A dash is a pair that did not run."
+)
+NUMERAL = re.compile(r"[-+−]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|nan)|[-–—]?")
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    columns: list[str]
+    cells: list[list[str]]
+    numeric: list[bool]
+
+    def tabulated(self, style: str | TableFormat, escape: Callable[[str], str] = str) -> str:
+        """Set by tabulate, which is kept from reading a name such as 1e5 as a number."""
+        return tabulate(
+            [[escape(cell) for cell in row] for row in self.cells],
+            [escape(column) for column in self.columns],
+            tablefmt=style,
+            disable_numparse=True,
+            colalign=["right" if n else "left" for n in self.numeric] if self.cells else None,
+        )
+
+
+def of_sheet(sheet: Sheet) -> Table:
+    cells = [[shown(cell) for cell in row] for row in sheet.cells]
+    numeric = [all(NUMERAL.fullmatch(row[i]) for row in cells) for i in range(len(sheet.columns))]
+    columns = [shown(column) for column in sheet.columns]
+    return Table(one_line(sheet.title), one_line(sheet.caption), columns, cells, numeric)
+
+
+def of_claims(claims: Sequence[Claim]) -> Table:
+    cells = [[shown(text) for text in (c.claim, c.printed, c.ours, c.status)] for c in claims]
+    return Table("Claims", "", ["Claim", "Printed", "This run", "Status"], cells, [False] * 4)
+
+
+def square_texts(square: Square) -> tuple[str, str]:
+    """The correct digits, and the share of the runs that have the square's verdict."""
+    digits = f"{square.digits:z.1f}".replace("-inf", "0.0").replace("inf", "exact")
+    count = square.failed if square.verdict == "failed" else square.degraded
+    share = f"{count}/{square.runs}" if square.runs > 1 and square.verdict != "ok" else ""
+    return digits.replace("nan", ""), share
+
+
+def of_grid(grid: Grid) -> Table:
+    def cell(square: Square | None) -> str:
+        if square is None:
+            return "–"
+        digits, share = square_texts(square)
+        return one_line(f"{square.verdict} {digits} {f'({share})' if share else ''}")
+
+    cells = [
+        [
+            shown(algorithm),
+            *(cell(grid.squares.get((algorithm, name))) for name in grid.arithmetics),
+            shown(grid.operations.get(algorithm)),
+        ]
+        for algorithm in grid.algorithms
+    ]
+    columns = ["Algorithm", *map(shown, grid.arithmetics), "Operations a step"]
+    numeric = [False] * (len(columns) - 1) + [True]
+    return Table(one_line(grid.title), GRID_KEY, columns, cells, numeric)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    values: list[Any]
+    swept: bool = False
+
+
+def columns_of(rows: Sequence[Row]) -> list[Column]:
+    """Every key of any row. The keys of the cases stand where "case" does."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    cases = [row.get("case") or {} for row in rows]
+    columns = []
+    for key in keys:
+        if key != "case":
+            columns.append(Column(key, [row.get(key) for row in rows]))
+            continue
+        swept = dict.fromkeys(name for case in cases for name in case)
+        for name in swept:
+            heading = str(name)
+            while heading in keys or (heading != name and heading in swept and "." in heading):
+                heading = f"case.{heading}"
+            columns.append(Column(heading, [case.get(name) for case in cases], swept=True))
+    return columns
+
+
+def of_rows(rows: Sequence[Row], most: int) -> Table:
+    """The first `most` rows. An empty column is left out, and a shared text is said once."""
+    kept, shared = [], []
+    for column in columns_of(rows):
+        values = column.values
+        if column.name == "study" or all(value is None or value == "" for value in values):
+            continue
+        if column.name in ("reference", "note") and all(value == values[0] for value in values):
+            shared.append(f"The {column.name} of every row: {shown(values[0]).rstrip('.')}.")
+        else:
+            kept.append(column)
+    # The verdict is what a reader looks for, so it follows the names of what ran.
+    first = ("algorithm", "arithmetic", "verdict")
+    kept.sort(key=lambda column: not (column.swept or column.name in first))
+    texts = [[shown(v, None if c.swept else 3) for v in c.values[:most]] for c in kept]
+    numeric = [all(v is None or is_number(v) for v in column.values) for column in kept]
+    cells = [list(row) for row in zip(*texts, strict=True)]
+    return Table("Rows", " ".join(shared), [shown(c.name) for c in kept], cells, numeric)
+
+
+def verdict_counts(rows: Sequence[Row]) -> dict[str, int]:
+    counts = Counter(row.get("verdict") for row in rows)
+    return {verdict: counts[verdict] for verdict in VERDICTS}

@@ -1,0 +1,115 @@
+"""What goes in the output folder."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from stabilitylab.errors import InputError
+from stabilitylab.report import folder, latex, pages, results, tables
+from stabilitylab.studies.outcome import Figure, Outcome
+
+INDEX_FILES = ("index.html", "README.md")
+STUDY_FILES = ("report.html", "report.md", "results.csv", "results.json", "tables.tex")
+FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
+CARD_FINDINGS = 3
+
+
+def check_folder(out: Path, names: list[str]) -> None:
+    """Raise InputError now if the reports of these studies could not be written in `out`."""
+    folder.check(out, INDEX_FILES)
+    seen = set()
+    for name in names:
+        if name.casefold() in seen:
+            raise InputError(f"Two studies would share the folder {out / name}. Rename one.")
+        seen.add(name.casefold())
+        folder.check(_study_folder(out, name), STUDY_FILES)
+
+
+def write_study(outcome: Outcome, out: Path, pdf: bool = False) -> None:
+    """Replace the study's files in `out/NAME`, all of them or none."""
+    # Drawing needs matplotlib, which is slow to import.
+    from stabilitylab.report.plots.layout import lay_out
+    from stabilitylab.report.plots.svg import to_svg
+
+    place = _study_folder(out, outcome.name)
+    files, drawn = {}, []
+    for figure, stem in zip(outcome.figures, _stems(outcome.figures, place), strict=True):
+        drawing = lay_out(figure)
+        drawn.append(pages.Drawn(figure, stem, to_svg(drawing)))
+        files[f"{stem}.svg"] = drawn[-1].svg.encode()
+        if pdf:
+            from stabilitylab.report.plots.printed import to_bytes
+
+            files[f"{stem}.pdf"] = to_bytes(drawing, "pdf")
+    texts = pages.study_pages(outcome, drawn, pdf) | {
+        "results.csv": results.to_csv(outcome),
+        "results.json": results.to_json(outcome),
+        "tables.tex": latex.to_latex(outcome),
+    }
+    files |= {name: text.encode() for name, text in texts.items()}
+    findings = list(outcome.findings[:CARD_FINDINGS])
+    card = pages.Card(outcome.title, outcome.summary, findings, tables.verdict_counts(outcome.rows))
+    folder.replace_ours(place, files, card=asdict(card))
+
+
+def write_index(out: Path) -> None:
+    """Replace the two pages that list every study of ours in `out`, whenever it was written."""
+    with folder.writing(out):
+        places = sorted(out.iterdir()) if out.is_dir() else []
+    cards = {place.name: card for place in places if (card := _card(place))}
+    files = {name: text.encode() for name, text in pages.index_pages(cards).items()}
+    folder.replace_ours(out, files)
+
+
+def write_figure(figure: Figure, path: Path) -> None:
+    """One figure with its title, in the format that the suffix names."""
+    suffix = path.suffix.lower()
+    if suffix not in FIGURE_SUFFIXES:
+        raise InputError(f"Expected a figure's file to end in .svg, .pdf or .png, and got {path}.")
+    from stabilitylab.report.plots import layout, printed, svg
+
+    drawing = layout.lay_out(figure, titled=True)
+    if suffix == ".svg":
+        folder.replace_file(path, svg.to_svg(drawing).encode())
+    else:
+        folder.replace_file(path, printed.to_bytes(drawing, suffix[1:]))
+
+
+def _study_folder(out: Path, name: str) -> Path:
+    if not folder.is_plain_name(name) or name.casefold() in map(str.casefold, INDEX_FILES):
+        raise InputError(
+            f"A study's name is that of its folder, so it cannot be {name!r}. Expected a name "
+            "with no slash and no leading dot, other than index.html and README.md."
+        )
+    return out / name
+
+
+def _stems(figures: Sequence[Figure], place: Path) -> list[str]:
+    """A file name for each figure.
+
+    Figures are known only once the work is done. So one whose name a file of the user's has
+    takes a number, where refusing would waste the run.
+    """
+    taken = {name.casefold() for name in folder.foreign(place)}
+    stems = []
+    for figure in figures:
+        stem = base = re.sub(r"[^A-Za-z0-9_-]+", "-", figure.name)[:80].strip("-") or "figure"
+        number = 1
+        while {f"{stem}.svg".casefold(), f"{stem}.pdf".casefold()} & taken:
+            number += 1
+            stem = f"{base}-{number}"
+        taken.add(f"{stem}.svg".casefold())
+        stems.append(stem)
+    return stems
+
+
+def _card(place: Path) -> pages.Card | None:
+    """None for whatever is not a study of ours with its page in place."""
+    try:
+        card = pages.Card(**folder.read_manifest(place)["card"])
+        verdicts = {verdict: int(card.verdicts[verdict]) for verdict in tables.VERDICTS}
+        whole = pages.Card(str(card.title), str(card.summary), list(card.findings), verdicts)
+        return whole if "report.html" in folder.ours(place) else None
+    except (OSError, KeyError, TypeError, ValueError):
+        return None
