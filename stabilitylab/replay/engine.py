@@ -56,8 +56,8 @@ def side_by_side(arithmetics: Sequence[Arithmetic]) -> list[list[int]]:
     groups: dict[Any, list[int]] = {}
     for index, arithmetic in enumerate(arithmetics):
         holding = holding_for(arithmetic)
-        key = (type(holding), tape_kind(arithmetic)) if holding.replays else index
-        groups.setdefault(key, []).append(index)
+        key = (type(holding), tape_kind(arithmetic), holding.pace(arithmetic))
+        groups.setdefault(key if holding.replays else index, []).append(index)
     return list(groups.values())
 
 

@@ -55,6 +55,10 @@ class Holding:
         words = [split(arithmetic.exact(x), count) for x in data.flat]
         return np.array(words, dtype=float).reshape(*data.shape[:-1], count)
 
+    def pace(self, arithmetic: Arithmetic) -> int:
+        """Lanes of one pace go well together. Otherwise all run as slowly as the slowest."""
+        return 0
+
     def replay(
         self, tape: Tape, lanes: Sequence[Arithmetic], given: np.ndarray, stream: np.ndarray
     ) -> Replayed | None:

@@ -82,17 +82,21 @@ def _binade(size: Lanes) -> Lanes:
     return from_bits(bits(size) & _EXPONENT)
 
 
-def short(op: Op, a: Lanes, b: Lanes, form: Settings) -> Rounded:
-    """To nearest, by adding and subtracting a power of two that pushes the spare bits out."""
+def short(op: Op, a: Lanes, b: Lanes, form: Settings, hasty: bool = False) -> Rounded:
+    """To nearest, by adding and subtracting a number so large that it pushes the spare bits out.
+
+    With `hasty` the test for care is cheaper, and also catches NaN and all of the top binade.
+    """
     x = FLOAT64[op](a, b)
-    size = abs(x)
-    push = larger(_binade(size) * (form[Field.SCALE] * 2.0**52), form[Field.QUANTUM] * 2.0**52)
-    rounded = (size + push) - push
-    return Rounded(
-        copysign(rounded, x) + form[Field.ZERO],
-        (size < form[Field.TINY]) & (rounded != size),
-        ~(size <= form[Field.HIGHEST]) & (a == a) & (b == b),
-    )
+    binade, push = _binade(x), form[Field.SCALE] * (1.5 * 2.0**52)
+    # A sum of two of the format's numbers is exact if it is subnormal, and cannot underflow.
+    may_underflow = op not in (Op.ADD, Op.SUB)
+    place = larger(binade, form[Field.TINY]) if may_underflow else binade
+    value = copysign(fma(-place, push, fma(place, push, x)), x)
+    underflowed = (binade < form[Field.TINY]) & (value != x) & may_underflow
+    if hasty:
+        return Rounded(value, underflowed, ~(binade < _binade(form[Field.HIGHEST])))
+    return Rounded(value, underflowed, ~(abs(x) <= form[Field.HIGHEST]) & (a == a) & (b == b))
 
 
 def _sum(a: Lanes, b: Lanes, form: Settings) -> Unrounded:
@@ -162,7 +166,8 @@ def round_once(
     away = inexact & ((past > 0) | ((past == 0) & (form[Field.TIES] + parity >= 2)))
     rounded = where(away, units + 1, units) * quantum
 
-    flushed = (form[Field.FLUSH] != 0) & (rounded < tiny) & (size > 0)
+    # An infinite result leaves `rounded` infinite with either sign, and must not pass for tiny.
+    flushed = (form[Field.FLUSH] != 0) & (abs(rounded) < tiny) & (size > 0)
     underflowed = (truncated < tiny) & (inexact | flushed)
     return where(flushed, 0.0, rounded) * sign + form[Field.ZERO], underflowed
 

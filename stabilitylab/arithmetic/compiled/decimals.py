@@ -177,6 +177,15 @@ def from_floats(values: np.ndarray, digits: int, mode: int) -> np.ndarray:
     return pairs
 
 
+def round_floats(values: np.ndarray, digits: int, mode: Mode) -> tuple[np.ndarray, np.ndarray]:
+    """Flat `values` rounded, as the nearest float64s, and a mask of those that are left undone."""
+    coefficients, exponents = from_floats(np.require(values, float, "CAW"), digits, int(mode)).T
+    left = ~(abs(exponents) < len(_TEN_AS_FLOAT))
+    # Both numbers are exact, so their product or quotient is rounded once.
+    powers = _TEN_AS_FLOAT[np.where(left, 0, abs(exponents)).astype(int)]
+    return np.where(exponents < 0, coefficients / powers, coefficients * powers), left
+
+
 @cache
 def _powers() -> np.ndarray:
     return np.array([split(Fraction(10) ** k, 3) for k in range(_LEAST_POWER, _GREATEST_POWER + 1)])

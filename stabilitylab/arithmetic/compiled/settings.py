@@ -48,14 +48,12 @@ FIELDS = len(Field)
 _THRESHOLDS = {Mode.UP: (0, 2), Mode.DOWN: (2, 0), Mode.ZERO: (2, 2), Mode.ODD: (0, 0)}
 
 
-def _route(form: Binary | Fixed) -> Route:
+def route_of(form: Binary | Fixed) -> Route:
     if form.rounding is Mode.STOCHASTIC:
         return Route.RANDOM
     # Rounding twice to nearest is harmless when float64 has more than twice the bits and the range.
-    if isinstance(form, Binary):
-        short = form.precision <= 25 and form.exponent_bits <= 9 and form.subnormals
-    else:
-        short = form.precision <= 24
+    short = isinstance(form, Binary) and form.subnormals and form.exponent_bits <= 9
+    short = short and form.precision <= 25
     return Route.SHORT if short and form.rounding is Mode.NEAREST else Route.GENERAL
 
 
@@ -82,7 +80,7 @@ def _settings(form: Binary | Fixed, mode: Mode, wrap: bool) -> np.ndarray:
         row[Field.INFINITY + negative] = infinity
         passes = overflows_to_infinity(mode, bool(negative))
         row[Field.OVERFLOW + negative] = infinity if passes else end
-    row[Field.ROUTE] = _route(form)
+    row[Field.ROUTE] = route_of(form)
     return row
 
 

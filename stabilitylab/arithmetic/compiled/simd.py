@@ -7,7 +7,7 @@ maps eight lanes onto whatever registers the processor has, and reorders no roun
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -199,6 +199,19 @@ def when(condition: Lanes) -> Iterator[None]:
     """Run the block only if one truth value holds."""
     with _builder.get().if_then(condition.value):
         yield
+
+
+def switch(selector: Lanes, cases: Mapping[int, Callable[[], None]]) -> None:
+    """Run the one of `cases` that an integer selects, if any, by a single jump."""
+    builder = _builder.get()
+    after = builder.append_basic_block()
+    jump = builder.switch(selector.value, after)
+    for key, body in cases.items():
+        jump.add_case(_INT(int(key)), block := builder.append_basic_block())
+        builder.position_at_end(block)
+        body()
+        builder.branch(after)
+    builder.position_at_end(after)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from stabilitylab.arithmetic.compiled import binary, careful
 from stabilitylab.arithmetic.compiled.bulk import round_counted, signed
 from stabilitylab.arithmetic.compiled.jit import compiled
 from stabilitylab.arithmetic.compiled.operations import Op
-from stabilitylab.arithmetic.compiled.settings import FIELDS, Field, Route, settings
+from stabilitylab.arithmetic.compiled.settings import FIELDS, Field, Route, route_of, settings
 from stabilitylab.arithmetic.compiled.simd import (
     WIDTH,
     Lanes,
@@ -21,6 +22,7 @@ from stabilitylab.arithmetic.compiled.simd import (
     emitted,
     loop,
     mask_bits,
+    switch,
     when,
     where,
 )
@@ -34,6 +36,7 @@ from stabilitylab.replay.schedule import Program, Shape, best_shape
 from stabilitylab.replay.tape import Tape
 
 _ROUND = int(Op.ROUND)
+_COMMON = (Op.ADD, Op.SUB, Op.MUL)
 _TABLE = FIELDS * WIDTH
 
 
@@ -68,29 +71,45 @@ def _whole_wave(
 ) -> Lanes:
     """The common waves, each in a loop of its own. Unless it gives 0, the wave is still to do."""
     op, group, start, stop = (wave[at + k] for k in range(4))
-    underflows, again = Variable(0.0), Variable((at & 0) + 1)
-    cases = [(known, Route.SHORT) for known in binary.FLOAT64]
-    cases += itertools.product((Op.ADD, Op.SUB, Op.MUL), (Route.GENERAL, Route.RANDOM))
-    for (known, way), layout in itertools.product(cases, (True, False)):
-        with when((route == way) & (op == known) & (packed == layout)):
-            form = binary.Settings(table + group * _TABLE, ahead=Field)
-            care = Variable(underflows.get() != 0)
-            with loop(start, stop) as i:
-                a = fetch(registers, first, i, layout)
-                b = fetch(registers, second, i, layout) if known <= Op.DIV else a
-                if way is Route.SHORT:
-                    rounded = binary.short(known, a, b, form)
-                elif way is Route.GENERAL:
-                    rounded = binary.sum_or_product(known, a, b, form, None)
-                else:
-                    chance = _chance(keys + group * WIDTH, order, i, position, layout)
-                    rounded = binary.sum_or_product(known, a, b, form, chance)
-                registers[i * WIDTH] = rounded.value
-                underflows.set(where(rounded.underflowed, underflows.get() + 1, underflows.get()))
-                care.set(care.get() | rounded.needs_care)
-            again.set(mask_bits(care.get()))
-    with when(again.get() == 0):
-        _count(events, group, Event.UNDERFLOW, underflows.get())
+    again = Variable((at & 0) + 1)
+
+    def attempt(known: Op, way: Route, layout: bool, hasty: bool) -> None:
+        form = binary.Settings(table + group * _TABLE, ahead=Field)
+        underflows = Variable(0.0)
+        care = Variable(underflows.get() != 0)
+        with loop(start, stop) as i:
+            a = fetch(registers, first, i, layout)
+            b = fetch(registers, second, i, layout) if known <= Op.DIV else a
+            if way is Route.SHORT:
+                rounded = binary.short(known, a, b, form, hasty)
+            elif way is Route.GENERAL:
+                rounded = binary.sum_or_product(known, a, b, form, None)
+            else:
+                chance = _chance(keys + group * WIDTH, order, i, position, layout)
+                rounded = binary.sum_or_product(known, a, b, form, chance)
+            registers[i * WIDTH] = rounded.value
+            underflows.set(where(rounded.underflowed, underflows.get() + 1, underflows.get()))
+            care.set(care.get() | rounded.needs_care)
+        again.set(mask_bits(care.get()))
+        if known not in (Op.ADD, Op.SUB) or way is not Route.SHORT:
+            with when(again.get() == 0):
+                _count(events, group, Event.UNDERFLOW, underflows.get())
+
+    def case(known: Op, way: Route, layout: bool) -> None:
+        if way is Route.SHORT and known in _COMMON:
+            attempt(known, way, layout, hasty=True)
+        with when(again.get() != 0):
+            attempt(known, way, layout, hasty=False)
+
+    def selector(op: Any, route: Any, packed: Any) -> Any:
+        return (route * len(Op) + op) * 2 + packed
+
+    cases = [
+        (known, way, layout)
+        for way, layout in itertools.product(Route, (True, False))
+        for known in (binary.FLOAT64 if way is Route.SHORT else _COMMON)
+    ]
+    switch(selector(op, route, packed), {selector(*each): partial(case, *each) for each in cases})
     return again.get()
 
 
@@ -228,8 +247,12 @@ class BinaryKernel(frame.Kernel):
     def to_words(self, arithmetic: Arithmetic, data: np.ndarray) -> np.ndarray:
         return data
 
-    def shape(self, tape: Tape, lanes: int) -> Shape:
-        return best_shape(tape, lanes, packing_cost=2.5)
+    def pace(self, arithmetic: Any) -> Route:
+        return max(route_of(arithmetic), route_of(arithmetic.accumulator or arithmetic))
+
+    def shape(self, tape: Tape, formats: list[list[Any]]) -> Shape:
+        short = all(route_of(form) is Route.SHORT for lane in formats for form in lane)
+        return best_shape(tape, len(formats), packing_cost=5 if short else 1.5)
 
     def run(
         self,

@@ -1,6 +1,5 @@
 """The kernel for decimal formats of up to nine digits, one lane at a time."""
 
-import math
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -86,10 +85,7 @@ class DecimalKernel(frame.Kernel):
         return np.array([pair(x) for x in values], dtype=float).reshape(-1, 2)
 
     def decode(self, arithmetic: Arithmetic, data: np.ndarray) -> list[Value]:
-        return [
-            Decimal.from_float(x).scaleb(int(exponent), WIDE) if math.isfinite(x) else Decimal(x)
-            for x, exponent in data.tolist()
-        ]
+        return [Decimal.from_float(x).scaleb(int(exponent), WIDE) for x, exponent in data.tolist()]
 
     def load(self, arithmetic: Any, values: np.ndarray) -> tuple[np.ndarray, Tally]:
         if values.dtype == object:
@@ -106,7 +102,7 @@ class DecimalKernel(frame.Kernel):
     def to_words(self, arithmetic: Arithmetic, data: np.ndarray) -> np.ndarray:
         return decimals.to_words(data.reshape(-1, 2)).reshape(*data.shape[:-1], 3)
 
-    def shape(self, tape: Tape, lanes: int) -> Shape:
+    def shape(self, tape: Tape, formats: list[list[Any]]) -> Shape:
         return Shape.SCALAR
 
     def run(

@@ -36,7 +36,8 @@ class Kernel(Holding):
     dtype = float
     replays = True
 
-    def shape(self, tape: Tape, lanes: int) -> Shape:
+    def shape(self, tape: Tape, formats: list[list[Any]]) -> Shape:
+        """How best to run up to eight lanes, with `formats[lane][group]`."""
         raise NotImplementedError
 
     def run(
@@ -80,7 +81,7 @@ class Kernel(Holding):
         )
         start = 0
         while start < len(lanes):
-            shape = self.shape(tape, min(len(lanes) - start, WIDTH))
+            shape = self.shape(tape, formats[start : start + WIDTH])
             program, count = schedule(tape, shape), min(shape.value[1], len(lanes) - start)
             block, offsets = slice(start, start + count), np.arange(count)[:, None]
             registers = aligned(self.words * program.size, np.nan)

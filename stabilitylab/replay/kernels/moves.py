@@ -11,7 +11,7 @@ _HEAD = 8
 
 
 class Moves(NamedTuple):
-    """What `begin_step` and `end_step` take. Both arrays of values are `[lane, step, place, word]`."""
+    """What `begin_step` and `end_step` take. Values are as `[lane, step, place, word]`."""
 
     table: np.ndarray  # the sizes that `_Table` names, then four lists of places
     stream: np.ndarray

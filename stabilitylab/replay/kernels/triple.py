@@ -138,8 +138,8 @@ class TripleKernel(frame.Kernel):
     def to_words(self, arithmetic: Arithmetic, data: np.ndarray) -> np.ndarray:
         return data
 
-    def shape(self, tape: Tape, lanes: int) -> Shape:
-        return best_shape(tape, lanes, packing_cost=1.8)
+    def shape(self, tape: Tape, formats: list[list[Any]]) -> Shape:
+        return best_shape(tape, len(formats), packing_cost=1.8)
 
     def run(
         self,
