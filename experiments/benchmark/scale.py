@@ -1,0 +1,91 @@
+"""Wall time and peak memory of whole processes: start-up, the main job, and large problems."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_COMPARE = """
+import stabilitylab as sl, problems
+model = problems.chain({states}, 1)
+y = problems.observations(model, {steps})
+sl.compare(["kalman", "joseph", "ud"], model, y, ["float16", "bfloat16", "float32", "float64"])
+"""
+_RUN = """
+import stabilitylab as sl, problems
+model = problems.chain(4, 1)
+sl.run("kalman", model, problems.observations(model, 100), "float16")
+"""
+_SEEDS = """
+algorithms = ["kalman"]
+arithmetics = ["float16"]
+[model]
+kind = "state-space"
+F = [[0.9, 0.08, 0, 0], [0, 0.9, 0.08, 0], [0, 0, 0.9, 0.08], [0, 0, 0, 0.9]]
+H = [[1, 0, 0, 0]]
+Q = {{ diagonal = [0.1, 0.1, 0.1, 0.1] }}
+R = 1
+x0 = [0, 0, 0, 0]
+P0 = {{ diagonal = [1, 1, 1, 1] }}
+[data]
+steps = 1000
+seeds = {seeds}
+"""
+
+
+def measured(*arguments: str, **environment: str) -> tuple[float, float]:
+    """Seconds, and the most megabytes that Python and its workers held together."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [sys.executable, *arguments],
+        cwd=Path(__file__).parent,
+        env=os.environ | environment,
+        stdout=subprocess.DEVNULL,
+    )
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(min(0.005 + (time.perf_counter() - start) / 100, 0.1))
+    if process.returncode:
+        raise SystemExit(f"This failed: python {' '.join(arguments)}")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def _row(
+    work: str, figures: tuple[float, float], seconds: float = 0, memory: float = 0
+) -> list[Any]:
+    limits = [f"{limit:g} {unit}" for limit, unit in ((seconds, "s"), (memory, "MB")) if limit]
+    met = all(not limit or x < limit for x, limit in zip(figures, (seconds, memory), strict=True))
+    return [work, *figures, " and ".join(limits), ("met" if met else "MISSED") if limits else ""]
+
+
+def processes() -> Iterator[list[Any]]:
+    for work, *arguments in (
+        ("import stabilitylab", "-c", "import stabilitylab"),
+        ("stabilitylab --help", "-m", "stabilitylab", "--help"),
+    ):
+        yield _row(work, min(measured(*arguments) for _ in range(5)), seconds=0.5)
+    with tempfile.TemporaryDirectory() as folder:
+        for state in ("cold", "warm"):
+            figures = measured("-c", _RUN, NUMBA_CACHE_DIR=f"{folder}/first")
+            yield _row(f"A first sl.run, {state}", figures)
+        command = ("-m", "stabilitylab", "run", "--jobs", "2", "--out", f"{folder}/reports")
+        cache = {"NUMBA_CACHE_DIR": f"{folder}/second"}
+        yield _row("stabilitylab run, cold", measured(*command, **cache))
+        yield _row("stabilitylab run, warm", measured(*command, **cache), seconds=60, memory=1000)
+        for states, steps in ((4, 10**5), (4, 10**6), (5, 1000), (50, 1000)):
+            figures = measured("-c", _COMPARE.format(states=states, steps=steps), **cache)
+            work = f"sl.compare, 12 rows, {states} states, {steps:,} steps"
+            yield _row(work, figures, memory=500 * (steps == 10**6))
+        for seeds in (1000, 10_000):
+            (study := Path(folder, "seeds.toml")).write_text(_SEEDS.format(seeds=seeds))
+            figures = measured(*command, str(study), **cache)
+            yield _row(f"A study of {seeds:,} seeds, 1,000 steps", figures)
