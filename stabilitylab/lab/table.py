@@ -39,7 +39,7 @@ def _cell(key: str, value: Any) -> str:
 
 
 class Table:
-    """The results of a comparison. `rows` holds every figure, and the printed form the main ones."""
+    """The results of a comparison. `rows` holds every figure, and the main ones print."""
 
     def __init__(self, rows: Iterable[Row]) -> None:
         self.rows = list(rows)

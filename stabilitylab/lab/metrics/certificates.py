@@ -1,219 +1,202 @@
-"""Proofs that a matrix is positive definite, or that it is not semidefinite.
+"""Proofs that a matrix is positive definite, or that it is not semidefinite, eight at a time.
 
 Elimination without pivoting has a backward error of at most m(m + 4) roundoffs, relative to the
 diagonal. So if it finds only positive pivots after that margin is taken off the diagonal, the
 matrix is definite. If it meets another pivot after the margin is added, the matrix is not
 semidefinite. Float64 is tried first, and then triple-double.
 
-Matrices are words of shape (steps, n, n, words, parts), and stand for their Hermitian parts. A
-complex entry a + ib counts as the real block [[a, -b], [b, a]], which repeats each eigenvalue.
+A matrix stands for its Hermitian part. A complex entry a + ib counts as the real block
+[[a, -b], [b, a]], which repeats each eigenvalue.
 """
 
-import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stabilitylab.arithmetic.compiled.simd import Lanes, bits, emitted, from_bits
-from stabilitylab.arithmetic.compiled.triple import add_words, divide_words, multiply_words
-from stabilitylab.lab.metrics.kernels import LARGEST, kernel
+from stabilitylab.arithmetic.compiled import triple
+from stabilitylab.arithmetic.compiled.simd import (
+    WIDTH,
+    Lanes,
+    Memory,
+    Variable,
+    as_float,
+    emitted,
+    larger,
+    loop,
+    when,
+    where,
+)
+from stabilitylab.lab.metrics.blocks import Block, Vectors, anywhere, balance, spread
+from stabilitylab.lab.metrics.kernels import LARGEST, inner
 
 # The sign of a least eigenvalue.
-NEGATIVE, ZERO, POSITIVE, UNKNOWN = -1, 0, 1, 2
+NEGATIVE, ZERO, POSITIVE, UNKNOWN = -1.0, 0.0, 1.0, 2.0
 
-DOUBLE, TRIPLE = 2.0**-52, 2.0**-150
-
-# `work[i, j]` holds three words of an entry as it is eliminated, and the entry as it started.
-_START = 3
-# `work[i, m]` describes row i. The first two are the caller's to set.
-WEIGHT, DROPPED, _SCALE, _MARGIN = range(4)
+# `rows[i, field, lane]`. The first two are the caller's to set.
+WEIGHT, DROPPED, SCALE, MARGIN, _DIAGONAL, _FIELDS = range(6)
 
 
-def workspace(P: np.ndarray) -> np.ndarray:
-    m = P.shape[1] * P.shape[4]
-    return np.zeros((m, m + 1, 4))
+class _Precision(NamedTuple):
+    """Operations on tuples of `words` words."""
+
+    words: int
+    roundoff: float
+    add: Callable[..., Any]
+    multiply: Callable[..., Any]
+    divide: Callable[..., Any]
+
+    def number(self, x: Lanes) -> tuple[Lanes, ...]:
+        return (x, spread(0.0), spread(0.0))[: self.words]
 
 
-@emitted(float)
-def balance(x: Lanes) -> Lanes:
-    """The power of two whose square brings a positive normal `x` into [1, 4)."""
-    return from_bits((1535 - (((bits(x) >> 52) + 1) >> 1)) << 52)
+DOUBLE = _Precision(
+    1,
+    2.0**-52,
+    lambda x, y: (x[0] + y[0],),
+    lambda x, y: (x[0] * y[0],),
+    lambda x, y: (x[0] / y[0],),
+)
+TRIPLE = _Precision(3, 2.0**-150, triple.add, triple.multiply, triple.divide)
 
 
-@kernel
-def _row_vanishes(P: np.ndarray, k: int, i: int) -> bool:
-    zero = True
-    for j in range(P.shape[1]):
-        for w in range(P.shape[3]):
-            for part in range(P.shape[4]):
-                zero &= P[k, i, j, w, part] == (2 * part - 1) * P[k, j, i, w, part]
-    return zero
+def workspace(n: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `rows` and the `factors` for `least_signs`."""
+    m = n * parts
+    return np.zeros((m, _FIELDS, WIDTH)), np.empty((m, m, TRIPLE.words, WIDTH))
 
 
-@kernel
-def _prepare(P: np.ndarray, k: int, shift: float, work: np.ndarray) -> int:
-    """Balance the shifted matrix by powers of two, and leave out rows that are zero or dropped.
+def _smaller(a: Lanes, b: float) -> Lanes:
+    return where(a < b, a, b)
 
-    Returns NEGATIVE if that is plain already, or else the sign if the rows left are definite.
+
+class _Shifted:
+    """P - shift · diag(weights), balanced by powers of two, less its zero and dropped rows."""
+
+    def __init__(self, P: Block, n: Lanes, shift: Lanes, rows: Vectors, factors: Vectors) -> None:
+        self.P, self.n, self.shift, self.rows, self.factors = P, n, shift, rows, factors
+        self.m, self.pair = n * P.parts, P.parts - 1
+
+    def row(self, i: Lanes) -> Vectors:
+        return self.rows + i * _FIELDS
+
+    def halves(self, i: Lanes, j: Lanes, w: Lanes | int) -> tuple[Lanes, Lanes]:
+        """One word of each of the two terms whose mean is entry (i, j)."""
+        row, column, part = i >> self.pair, j >> self.pair, (i ^ j) & self.pair
+        a = self.P.word(row * self.n + column, w, part)
+        b = self.P.word(column * self.n + row, w, part)
+        return where((j & part) == 0, a, -a), where((i & part) == 0, b, -b)
+
+    def entry(self, i: Lanes, j: Lanes, precision: _Precision) -> tuple[Lanes, ...]:
+        a, b = zip(*(self.halves(i, j, w) for w in range(precision.words)), strict=True)
+        # Halving first would round a subnormal, and adding first could overflow.
+        large = larger(abs(a[0]), abs(b[0])) > 1e300
+        before, after = where(large, 0.5, 1.0), where(large, 1.0, 0.5) * self.row(j)[SCALE]
+        total = precision.add([before * x for x in a], [before * x for x in b])
+        return tuple(x * self.row(i)[SCALE] * after for x in total)
+
+    def prepare(self) -> tuple[Lanes, Lanes]:
+        """Set scales and margins. Returns the sign if it is plain, and the sign if definite."""
+        plain, best = Variable(UNKNOWN), Variable(POSITIVE)
+        roundoffs = as_float(self.m * (self.m + 4) + 4)
+        with loop(0, self.m) as i:
+            row = self.row(i)
+            variance, weight = self.P.leading((i >> self.pair) * (self.n + 1)), row[WEIGHT]
+            unshifted = (self.shift == 0) | (weight == 0)
+            absent = (variance == 0) & unshifted
+            with when(anywhere(absent)), loop(0, self.m) as j, loop(0, self.P.count) as w:
+                a, b = self.halves(i, j, w)
+                plain.set(where(absent & (a != -b), NEGATIVE, plain.get()))
+            absent |= row[DROPPED] != 0
+            best.set(where(absent, ZERO, best.get()))
+            t = balance(_smaller(abs(variance) + abs(self.shift * weight), LARGEST))
+            t = row[SCALE] = where(absent, 0.0, t)
+            moved = where(unshifted, 0.0, self.shift * (weight * t * t))
+            row[_DIAGONAL] = abs(variance * t * t) + abs(moved)
+            row[MARGIN] = roundoffs * row[_DIAGONAL]
+            with loop(0, i) as j:
+                plain.set(where(abs(self.entry(i, j, DOUBLE)[0]) > 1e100, NEGATIVE, plain.get()))
+                # The two halves may cancel, and each brings an error of its own size.
+                a, b = self.halves(i, j, 0)
+                other = self.row(j)
+                error = _smaller(_smaller(larger(abs(a), abs(b)) * t, 1e300) * other[SCALE], 1e200)
+                row[MARGIN] += error
+                other[MARGIN] += error
+        return plain.get(), best.get()
+
+    def pivots_positive(self, precision: _Precision, side: Lanes, slack: Lanes) -> Lanes:
+        """With the margin taken off the diagonal (side 1), or added to it (side -1)."""
+        add, multiply, number = precision.add, precision.multiply, precision.number
+
+        def read(i: Lanes, j: Lanes) -> list[Lanes]:
+            return [self.factors[(i * self.m + j) * 3 + w] for w in range(precision.words)]
+
+        def write(i: Lanes, j: Lanes, words: tuple[Lanes, ...]) -> None:
+            for w, word in enumerate(words):
+                self.factors[(i * self.m + j) * 3 + w] = word
+
+        # Below the diagonal is L·D, above it is -Lᵀ, and on it is -1/D.
+        positive = Variable(spread(1.0) > 0)
+        with loop(0, self.m) as i, loop(0, i + 1) as j:
+            write(i, j, self.entry(i, j, precision))
+            with when(j == i):
+                row = self.row(i)
+                t, margin = row[SCALE], precision.roundoff * row[MARGIN] + slack * row[_DIAGONAL]
+                weight = where(self.shift == 0, 0.0, row[WEIGHT] * t * t)
+                moved = add(read(i, i), multiply(number(-self.shift), number(weight)))
+                write(i, i, add(moved, number(where(t == 0, 1.0, -side * margin))))
+            with loop(0, j) as c:
+                write(i, j, add(read(i, j), multiply(read(i, c), read(c, j))))
+            with when(j < i):
+                write(j, i, multiply(read(i, j), read(j, j)))
+            with when(j == i):
+                positive.set(positive.get() & (read(i, i)[0] > 0))
+                with when(i + 1 < self.m):
+                    write(i, i, precision.divide(number(spread(-1.0)), read(i, i)))
+        return positive.get()
+
+
+@emitted()
+def _least_signs(
+    block: Memory,
+    n: Lanes,
+    words: Lanes,
+    parts: Lanes,
+    shifts: Memory,
+    slack: Lanes,
+    likely: Lanes,
+    rows: Memory,
+    factors: Memory,
+    signs: Memory,
+) -> None:
+    P = Block(block, words, parts)
+    matrix = _Shifted(P, n, shifts.lanes(0), Vectors(rows), Vectors(factors))
+    plain, best = matrix.prepare()
+    sign, two = Variable(plain), 0 * n + 2  # a loop's bound must be `Lanes`
+    for precision in (DOUBLE, TRIPLE):
+        with loop(0, two) as attempt, when(anywhere(sign.get() == UNKNOWN)):
+            side = where(attempt == 0, likely, -likely)
+            positive = matrix.pivots_positive(precision, side, slack)
+            proven = where(side > 0, where(positive, best, UNKNOWN), where(positive, UNKNOWN, side))
+            sign.set(where(sign.get() == UNKNOWN, proven, sign.get()))
+    signs[0] = sign.get()
+
+
+@inner
+def least_signs(
+    block: np.ndarray,
+    shape: tuple[int, int, int],
+    shifts: np.ndarray,
+    slack: float,
+    likely: float,
+    rows: np.ndarray,
+    factors: np.ndarray,
+    signs: np.ndarray,
+) -> None:
+    """Each lane's sign of the least eigenvalue of P - shift · diag(weights).
+
+    `shape` is (n, words, parts). A sign is UNKNOWN within `slack` of zero, relative to the
+    diagonal, and where triple-double cannot tell. The `likely` sign is tried first, which changes
+    only the time taken.
     """
-    m, pair, best = len(work), P.shape[4] - 1, POSITIVE
-    for i in range(m):
-        row, weight = i >> pair, work[i, m, WEIGHT]
-        variance = P[k, row, row, 0, 0]
-        absent = variance == 0 and (shift == 0 or weight == 0)
-        if absent and not _row_vanishes(P, k, row):
-            return NEGATIVE
-        t = balance(min(abs(variance) + abs(shift * weight), LARGEST))
-        own, moved = variance * t * t, shift * (weight * t * t) if shift else 0.0
-        if absent or work[i, m, DROPPED]:
-            t, own, moved, best = 0.0, 1.0, 0.0, ZERO
-        work[i, i, _START], work[i, m, _SCALE] = own - moved, t
-        margin = (m * (m + 4) + 4) * (abs(own) + abs(moved))
-        for j in range(i):
-            part, other = (i ^ j) & pair, work[j, m, _SCALE]
-            a, b = P[k, row, j >> pair, 0, part], (1 - 2 * part) * P[k, j >> pair, row, 0, part]
-            half = 0.5 if max(abs(a), abs(b)) > 1e300 else 1.0
-            entry = (half * a + half * b) * t * (other * 0.5 / half)
-            if abs(entry) > 1e100:
-                return NEGATIVE
-            work[i, j, _START] = -entry if j & part else entry
-            # The two halves may cancel, and each brings an error of its own size.
-            error = min(max(abs(a), abs(b)) * t * other, 1e200) if t and other else 0.0
-            margin += error
-            work[j, m, _MARGIN] += error
-        work[i, m, _MARGIN] = margin
-    return best
-
-
-@kernel
-def _eliminates(work: np.ndarray, side: int, slack: float) -> bool:
-    """Whether every pivot is positive, with the margin taken off (side 1) or added (side -1)."""
-    m = len(work)
-    for i in range(m):
-        start = work[i, i, _START]
-        pivot = start - side * (DOUBLE * work[i, m, _MARGIN] + slack * abs(start))
-        for j in range(i):
-            entry = work[i, j, _START]
-            for c in range(j):
-                entry -= work[i, c, 0] * work[c, j, 0]
-            work[i, j, 0], work[j, i, 0] = entry, entry * work[j, j, 0]
-            pivot -= entry * work[j, i, 0]
-        if not pivot > 0:
-            return False
-        work[i, i, 0] = 1 / pivot
-    return True
-
-
-@kernel
-def _triple(
-    P: np.ndarray, k: int, i: int, j: int, part: int, times: float
-) -> tuple[float, float, float]:
-    second = P[k, i, j, 1, part] if P.shape[3] > 1 else 0.0
-    third = P[k, i, j, 2, part] if P.shape[3] > 2 else 0.0
-    return times * P[k, i, j, 0, part], times * second, times * third
-
-
-@kernel
-def _eliminates_finely(
-    P: np.ndarray, k: int, shift: float, work: np.ndarray, side: int, slack: float
-) -> bool:
-    """`_eliminates`, in triple-double."""
-    m, pair = len(work), P.shape[4] - 1
-    for i in range(m):
-        t = work[i, m, _SCALE]
-        for j in range(i + 1):
-            row, column, part = i >> pair, j >> pair, (i ^ j) & pair
-            large = max(abs(P[k, row, column, 0, part]), abs(P[k, column, row, 0, part])) > 1e300
-            half = 0.5 if large else 1.0
-            mirrored = _triple(P, k, column, row, part, (1 - 2 * part) * half)
-            x = add_words(*_triple(P, k, row, column, part, half), *mirrored)
-            other = work[j, m, _SCALE] * (-0.5 if j & part else 0.5) / half
-            x = (x[0] * t * other, x[1] * t * other, x[2] * t * other)
-            if j == i:
-                margin = TRIPLE * work[i, m, _MARGIN] + slack * abs(work[i, i, _START])
-                extra = -side * margin if t else 1.0
-                x = add_words(*x, extra, 0.0, 0.0)
-                if shift:
-                    weight = work[i, m, WEIGHT] * t * t
-                    x = add_words(*x, *multiply_words(-shift, 0.0, 0.0, weight, 0.0, 0.0))
-            for c in range(j):
-                left = (-work[i, c, 0], -work[i, c, 1], -work[i, c, 2])
-                x = add_words(
-                    *x, *multiply_words(*left, work[c, j, 0], work[c, j, 1], work[c, j, 2])
-                )
-            if j < i:
-                ratio = multiply_words(*x, work[j, j, 0], work[j, j, 1], work[j, j, 2])
-                work[j, i, 0], work[j, i, 1], work[j, i, 2] = ratio
-            elif not x[0] > 0:
-                return False
-            elif i < m - 1:
-                x = divide_words(1.0, 0.0, 0.0, *x)
-            work[i, j, 0], work[i, j, 1], work[i, j, 2] = x
-    return True
-
-
-@kernel
-def least_sign(
-    P: np.ndarray, k: int, shift: float, work: np.ndarray, slack: float, likely: int
-) -> int:
-    """The sign of the least eigenvalue of `P[k] - shift * diag(weights)`.
-
-    It is UNKNOWN within `slack` of zero, relative to the diagonal, and where triple-double
-    cannot tell. The `likely` sign is tried first, which changes only the time taken.
-    """
-    best = _prepare(P, k, shift, work)
-    if best == NEGATIVE:
-        return NEGATIVE
-    for attempt in range(4):
-        side = -likely if attempt & 1 else likely
-        if attempt < 2:
-            definite = _eliminates(work, side, slack)
-        else:
-            definite = _eliminates_finely(P, k, shift, work, side, slack)
-        if definite == (side > 0):
-            return best if definite else NEGATIVE
-    return UNKNOWN
-
-
-@kernel
-def too_coarse_to_miss_zero(P: np.ndarray, k: int, work: np.ndarray) -> bool:
-    """Whether an unshifted least eigenvalue, just found UNKNOWN, can only be zero.
-
-    The product of the nonzero eigenvalues is a sum of minors, so it is a multiple of the product
-    of each row's lowest bit. The others multiply to less than 4ⁿ, which bounds the least one.
-    """
-    m, n, parts = len(work), P.shape[1], P.shape[4]
-    gap, doubt = 1.0, 0.0
-    for i in range(n):
-        t, lowest = work[i * parts, m, _SCALE], 4.0
-        for j in range(n):
-            other = work[j * parts, m, _SCALE]
-            for w in range(P.shape[3] if t and other else 0):
-                for part in range(parts):
-                    for word in (P[k, i, j, w, part], P[k, j, i, w, part]):
-                        if word:
-                            fraction, exponent = math.frexp(word)
-                            units = int(fraction * 2.0**53)
-                            bit = math.ldexp(float(units & -units), exponent - 53)
-                            lowest = min(lowest, bit * t * other / 2)
-        gap *= min(lowest, 1.0) / 4
-        doubt = max(doubt, 4 * TRIPLE * work[i * parts, m, _MARGIN])
-    return gap > doubt
-
-
-@kernel
-def drop_repeated_rows(P: np.ndarray, k: int, work: np.ndarray) -> bool:
-    """Drop each state that is an earlier one or its negative, and tell whether there was any."""
-    m, n, parts, found = len(work), P.shape[1], P.shape[4], False
-    for i in range(n):
-        for j in range(i):
-            sign = math.copysign(1.0, P[k, i, j, 0, 0])
-            same = P[k, i, i, 0, 0] == P[k, j, j, 0, 0]
-            for c in range(n if same else 0):
-                for w in range(P.shape[3]):
-                    for part in range(parts):
-                        same &= P[k, i, c, w, part] == sign * P[k, j, c, w, part]
-                        same &= P[k, c, i, w, part] == sign * P[k, c, j, w, part]
-            if same:
-                work[i * parts, m, DROPPED] = work[(i + 1) * parts - 1, m, DROPPED] = 1.0
-                found = True
-    return found
+    _least_signs(block, *shape, shifts, slack, likely, rows, factors, signs)

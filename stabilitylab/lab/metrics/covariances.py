@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.errors import InputError
+from stabilitylab.lab.metrics.cells import eigenvalue
 from stabilitylab.lab.metrics.definiteness import (
     LeastEigenvalues,
-    eigenvalue,
     reference_noise,
     rounding_levels,
 )
@@ -20,8 +20,8 @@ from stabilitylab.lab.metrics.kernels import check_steps, check_words, laid_out
 from stabilitylab.lab.verdict import FAILED_ERROR, OK_ERROR
 
 
-class _Unscaled(NamedTuple):
-    """Steps whose reference is zero and whose run is not. They wait for a scale."""
+class _SetAside(NamedTuple):
+    """Steps whose reference is zero and whose run is not, and which of them are indefinite."""
 
     steps: np.ndarray
     errors: np.ndarray
@@ -50,6 +50,7 @@ class CovarianceErrors:
         self._crossings = Crossings()
         self._indefinite = self._states = 0
         self._first_indefinite: int | None = None
+        # Steps, errors and least eigenvalues, before they are divided by a scale.
         self._waiting: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def add(
@@ -70,9 +71,7 @@ class CovarianceErrors:
             return
         self._states = n
         P, P_ref = laid_out(P, P_ref)
-        out, work = np.empty((4, count)), np.empty((4, n * n * P.shape[4]))
-        entries = (words.reshape(-1, *words.shape[3:]) for words in (P, P_ref))
-        covariance_errors(*entries, scale, reference_noise(P_ref.shape[3]), work, out)
+        out = covariance_errors(P, P_ref, scale, reference_noise(P_ref.shape[3]))
 
         sizes = out[3]
         if np.count_nonzero(sizes) < count:
@@ -108,7 +107,7 @@ class CovarianceErrors:
         self._waiting.append((first + at, errors[at], eigenvalues))
         errors[at] = 0.0
 
-    def _unscaled(self) -> _Unscaled | None:
+    def _late(self) -> _SetAside | None:
         """The steps set aside, against the scale so far."""
         if not self._waiting:
             return None
@@ -117,14 +116,14 @@ class CovarianceErrors:
         rounding, relative, floor = rounding_levels(self._arithmetic, self._states)
         indefinite = steps[eigenvalues < -rounding * (relative * size + floor)]
         with np.errstate(over="ignore"):
-            return _Unscaled(steps, errors / size, eigenvalues / size, indefinite)
+            return _SetAside(steps, errors / size, eigenvalues / size, indefinite)
 
     def figures(self) -> dict[str, Any]:
         """A figure with nothing to measure is None."""
         error, variance_error, asymmetry, _ = self._maxima
         least = min(map(eigenvalue, self._least.cells.tolist()), default=math.inf)
         indefinite, first = self._indefinite, self._first_indefinite
-        if late := self._unscaled():
+        if late := self._late():
             error = max(error, float(late.errors.max()))
             least = min(least, float(late.eigenvalues.min()))
             indefinite += len(late.indefinite)
@@ -148,7 +147,7 @@ class CovarianceErrors:
 
     def _first_over(self, limit: float, crossing: int | None) -> int | None:
         steps = [crossing, self._first_indefinite]
-        if late := self._unscaled():
+        if late := self._late():
             steps += late.indefinite.tolist() + late.steps[late.errors > limit].tolist()
         return earliest(*steps)
 
@@ -158,7 +157,7 @@ class CovarianceErrors:
             return {}
         errors, asymmetries = self._buckets.maxima.copy()
         least = np.array([eigenvalue(cell) for cell in self._least.cells.tolist()])
-        if late := self._unscaled():
+        if late := self._late():
             np.maximum.at(errors, late.steps // self._width, late.errors)
             np.minimum.at(least, late.steps // self._width, late.eigenvalues)
         least[np.isnan(errors)] = math.nan

@@ -2,7 +2,6 @@
 
 import bisect
 import math
-import struct
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,18 +12,18 @@ from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.decimals import Decimals
 from stabilitylab.arithmetic.exact import nearest_float
 from stabilitylab.arithmetic.formats import Fixed
-from stabilitylab.lab.metrics.certificates import NEGATIVE, POSITIVE, WEIGHT, ZERO, workspace
+from stabilitylab.lab.metrics.cells import LARGEST_CELL, NO_CELL, SMALLEST_CELL, lower_edge
+from stabilitylab.lab.metrics.certificates import NEGATIVE, POSITIVE, WEIGHT, ZERO
+from stabilitylab.lab.metrics.kernels import flat
 from stabilitylab.lab.metrics.rational import exact_sign
 from stabilitylab.lab.metrics.scan import (
-    CELL_SHIFT,
     INDEFINITE,
-    LARGEST_CELL,
-    NO_CELL,
-    SMALLEST_CELL,
     SOUND,
     UNDECIDED,
-    lower_edge,
+    Chunk,
+    room_for,
     scan,
+    scattered,
     weigh_rounding,
 )
 
@@ -57,13 +56,6 @@ def reference_noise(words: int) -> float:
     return math.ldexp(1.0, -44 * words)
 
 
-def eigenvalue(cell: int) -> float:
-    """The middle of a cell. Zero or infinity beyond the cells, and infinity for NO_CELL."""
-    if not SMALLEST_CELL < abs(cell) < LARGEST_CELL:
-        return math.copysign(0.0 if abs(cell) <= SMALLEST_CELL else math.inf, cell)
-    return math.copysign(struct.unpack("d", struct.pack("q", abs(cell) << CELL_SHIFT))[0], cell)
-
-
 class LeastEigenvalues:
     """The least eigenvalue in each of `spans` runs of `width` steps."""
 
@@ -79,17 +71,19 @@ class LeastEigenvalues:
         levels = rounding_levels(self._arithmetic, n)
         slack = 0.0 if self._exact else math.ldexp(n, 12 - 53 * P.shape[3])
         noise = reference_noise(ref.shape[3])
-        states, work = np.zeros(len(P), np.uint8), workspace(P)
-        limits = (*levels, slack, noise)
-        if not scan(P, ref, sizes, scale, limits, first, self._width, self.cells, states, work):
+        order = scattered(len(P))
+        if not sizes.min() > 0:
+            order = order[sizes[order] > 0]
+        states, room = np.zeros(len(P), np.uint8), room_for(P, ref)
+        chunk = Chunk(P, ref, flat(P), flat(ref), sizes, scale, (*levels,), slack, noise)
+        if not scan(tuple(chunk), tuple(room), order, first, self._width, self.cells, states):
             return _NO_STEPS
 
         def weights(k: int, relative: float, floor: float) -> np.ndarray:
-            weigh_rounding(ref, k, scale, relative, floor, work)
-            return work[:: P.shape[4], -1, WEIGHT]
+            weigh_rounding(ref, np.array([k]), scale, relative, floor, room.rows)
+            return room.rows[:: P.shape[4], WEIGHT, 0]
 
-        # Scattered by the golden ratio, for the same reason as in `scan`.
-        for k in sorted(np.flatnonzero(states == UNDECIDED).tolist(), key=lambda k: k * 0.618 % 1):
+        for k in order[states[order] == UNDECIDED].tolist():
             sign = _sign(P[k], slack)
             self._lower((first + k) // self._width, P[k], sizes[k], sign)
             sound = sign != NEGATIVE or (
@@ -99,12 +93,12 @@ class LeastEigenvalues:
             states[k] = SOUND if sound else INDEFINITE
         return np.flatnonzero(states)
 
-    def _lower(self, span: int, P: np.ndarray, size: float, sign: int) -> None:
+    def _lower(self, span: int, P: np.ndarray, size: float, sign: float) -> None:
         lowest = int(self.cells[span])
         if sign == ZERO:
             self.cells[span] = min(lowest, 0)
             return
-        low, high = sorted((sign * SMALLEST_CELL, sign * LARGEST_CELL))
+        low, high = sorted((int(sign) * SMALLEST_CELL, int(sign) * LARGEST_CELL))
         if lowest <= low:
             return
         weights = np.full(len(P), size)
@@ -117,7 +111,7 @@ class LeastEigenvalues:
             self.cells[span] = low + bisect.bisect_left(cells, True, key=below)
 
 
-def _sign(P: np.ndarray, slack: float) -> int:
+def _sign(P: np.ndarray, slack: float) -> float:
     """The sign of the least eigenvalue, which is ZERO within `slack` of the diagonal."""
     variances = np.abs(P[:, :, 0, 0].diagonal())
     sign = exact_sign(P, slack, variances)

@@ -1,8 +1,6 @@
-"""What the compiled kernels share: their decorator, and the one layout that they take."""
+"""What the compiled kernels share: their decorators, and the one layout that they take."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,27 @@ from stabilitylab.errors import InputError
 
 LARGEST = float(np.finfo(float).max)
 
-_SOURCES = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
-
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """`compiled`, for kernels that call one another across the files of this package."""
-    function.__qualname__ += f"_{_DIGEST}"
-    return compiled(function)
+    """`compiled`, for code that allocates nothing."""
+    dispatcher = compiled(function)
+    # Counting references to the arrays at each call would cost more than the arithmetic.
+    dispatcher.targetoptions.update(_nrt=False, no_cfunc_wrapper=True)
+    return dispatcher
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A kernel that only other kernels call, which is quicker to compile. Python must not."""
+    dispatcher = kernel(function)
+    dispatcher.targetoptions.update(no_cpython_wrapper=True)
+    return dispatcher
+
+
+def merged(function: Callable[..., Any]) -> Any:
+    """A kernel that becomes part of its one caller. Numba would compile its callees once more."""
+    dispatcher = inner(function)
+    dispatcher.targetoptions.update(inline="always")
+    return dispatcher
 
 
 def laid_out(*arrays: np.ndarray) -> list[np.ndarray]:
@@ -33,6 +44,11 @@ def laid_out(*arrays: np.ndarray) -> list[np.ndarray]:
     for view in views:
         view.setflags(write=False)
     return views
+
+
+def flat(words: np.ndarray) -> np.ndarray:
+    """One row for each step."""
+    return words.reshape(len(words), -1)
 
 
 def check_words(name: str, words: np.ndarray, shape: tuple[int, ...]) -> None:

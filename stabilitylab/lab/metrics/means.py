@@ -38,9 +38,7 @@ class MeanErrors:
             variances[:] = P_ref[..., 0].real.diagonal(0, 1, 2)
         if not count * n:
             return
-        out = np.empty((3, count))
-        x, x_ref = laid_out(x.reshape(count * n, -1), x_ref.reshape(count * n, -1))
-        mean_errors(x, x_ref, variances, out)
+        out = mean_errors(*laid_out(x, x_ref), *laid_out(variances))
         error, sigmas, size = out.max(axis=1).tolist()
         self._error, self._size = max(self._error, error), max(self._size, size)
         self._records.add(first, out[0], error, self._size)

@@ -1,6 +1,5 @@
 """The sign of a least eigenvalue in exact arithmetic, for the few that rounding cannot tell."""
 
-from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +9,7 @@ from stabilitylab.lab.metrics.certificates import NEGATIVE, POSITIVE, ZERO
 _PLACES = 1074  # every float64 is a multiple of 2⁻¹⁰⁷⁴
 
 
-def exact_sign(P: np.ndarray, shift: float | Fraction, weights: np.ndarray) -> int:
+def exact_sign(P: np.ndarray, shift: float, weights: np.ndarray) -> float:
     """The sign for `P - shift * diag(weights)`, where `P` is (n, n, words, parts)."""
     return _sign(P.tobytes(), P.shape, shift, weights.tobytes())
 
@@ -34,7 +33,7 @@ def _doubled_hermitian(data: bytes, shape: tuple[int, ...]) -> list[list[int]]:
 
 
 @lru_cache(maxsize=256)
-def _sign(data: bytes, shape: tuple[int, ...], shift: float | Fraction, weights: bytes) -> int:
+def _sign(data: bytes, shape: tuple[int, ...], shift: float, weights: bytes) -> float:
     numerator, denominator = shift.as_integer_ratio()
     rows = [[x * denominator for x in row] for row in _doubled_hermitian(data, shape)]
     for i, weight in enumerate(np.frombuffer(weights).tolist() * shape[3]):
@@ -43,7 +42,7 @@ def _sign(data: bytes, shape: tuple[int, ...], shift: float | Fraction, weights:
     return _eliminate([[x >> zeros for x in row[i:]] for i, row in enumerate(rows)])
 
 
-def _eliminate(rows: list[list[int]]) -> int:
+def _eliminate(rows: list[list[int]]) -> float:
     """Bareiss's elimination on an upper triangle. Every division is exact."""
     sign, previous = POSITIVE, 1
     while rows:
