@@ -7,9 +7,12 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from stabilitylab.arithmetic.base import Value
 from stabilitylab.arithmetic.events import Event
-from stabilitylab.arithmetic.exact import Exact, exact
+from stabilitylab.arithmetic.exact import Exact, as_floats, exact
 from stabilitylab.arithmetic.formats import Format
 from stabilitylab.arithmetic.rounding import Mode, overflows_to_infinity
 
@@ -50,6 +53,17 @@ class Decimals(Format):
 
     def holds(self, other: Format) -> bool:
         return isinstance(other, Decimals) and other.digits <= self.digits
+
+    def round(self, values: ArrayLike) -> NDArray[np.float64]:
+        from stabilitylab.arithmetic.compiled.decimals import MAX_DIGITS, round_floats
+
+        given = as_floats(values)
+        if given is None or self.digits > MAX_DIGITS or self.rounding is Mode.STOCHASTIC:
+            return super().round(values)
+        results, left = round_floats(given.ravel(), self.digits, self.rounding)
+        results[left] = super().round(given.ravel()[left])
+        self.tally.position += int(np.count_nonzero(~left))
+        return results.reshape(given.shape)
 
     @cached_property
     def _context(self) -> decimal.Context | None:

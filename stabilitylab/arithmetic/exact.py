@@ -26,6 +26,8 @@ def exact(value: Any) -> Exact:
         return _parse(value)
     if hasattr(value, "_mpf_") and not hasattr(value, "precision"):
         return from_mpf(value._mpf_)
+    if isinstance(value, Decimal) and value.is_nan():
+        return math.nan  # `float` refuses a signalling one
     if isinstance(value, Decimal) and value and abs(value.adjusted()) > _LARGEST_EXPONENT:
         raise InputError(f"The exponent of {value} is beyond ±{_LARGEST_EXPONENT:,}.")
     if not hasattr(value, "as_integer_ratio"):
@@ -58,6 +60,20 @@ def from_mpf(parts: tuple[int, int, int, int]) -> Exact:
         return float(to_float(parts))
     numerator = -int(mantissa) if sign else int(mantissa)
     return Fraction(numerator << exponent) if exponent >= 0 else Fraction(numerator, 1 << -exponent)
+
+
+def as_floats(values: Any) -> np.ndarray | None:
+    """A float or an array as float64s, with NaN for masked entries. None if that could round."""
+    if not isinstance(values, np.ndarray | float):
+        return None
+    given = np.asarray(values)
+    if given.dtype.kind in "iu":
+        if given.size and max(-int(given.min()), int(given.max())) > 2**53:
+            return None
+    elif given.dtype.kind != "f" or given.dtype.itemsize > 8:
+        return None
+    floats = given.astype(float, copy=False)
+    return np.where(np.ma.getmask(values), np.nan, floats) if np.ma.is_masked(values) else floats
 
 
 def nearest_float(x: Exact) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stabilitylab.arithmetic.base import Arithmetic, Value
 from stabilitylab.arithmetic.events import Event
-from stabilitylab.arithmetic.exact import Exact
+from stabilitylab.arithmetic.exact import Exact, as_floats
 from stabilitylab.arithmetic.rounding import (
     Mode,
     draw,
@@ -76,10 +76,8 @@ class Format(Arithmetic):
         return self.for_constants.round_value(x)
 
     def round(self, values: ArrayLike) -> NDArray[np.float64]:
-        given = np.asarray(values) if isinstance(values, np.ndarray | float) else None
-        if given is None or given.dtype not in (np.float16, np.float32, np.float64):
-            return super().round(values)
-        if not (isinstance(self, Binary | Fixed) and self.compiles):
+        given = as_floats(values)
+        if given is None or not (isinstance(self, Binary | Fixed) and self.compiles):
             return super().round(values)
         from stabilitylab.arithmetic.compiled.bulk import round_floats
 
@@ -149,12 +147,13 @@ class Binary(Format):
         return self.limit if self.saturate else math.inf if self.infinities else math.nan
 
     def holds(self, other: Format) -> bool:
-        return (
-            isinstance(other, Binary | Fixed)
-            and other.precision <= self.precision
-            and other.largest <= self.largest
-            and other.smallest >= self.smallest
-        )
+        if isinstance(other, Fixed):
+            in_range = other.largest + other.smallest <= self.largest  # the most negative too
+        elif isinstance(other, Binary):
+            in_range = other.largest <= self.largest and other.infinities <= self.infinities
+        else:
+            return False
+        return in_range and other.precision <= self.precision and other.smallest >= self.smallest
 
     def round_special(self, x: float) -> float:
         return math.copysign(self.beyond, x) if math.isinf(x) else x

@@ -66,7 +66,13 @@ class Multiprecision(Format):
         return self._checked(libmp.mpf_mul(a, b, *self._how), operator.mul, a, b)
 
     def fma(self, a: Value, b: Value, c: Value) -> Value:
-        result = libmp.mpf_add(libmp.mpf_mul(a, b), c, *self._how)
+        # mpmath treats a much smaller term as a nudge, which is wrong if it reaches the last
+        # bits of the long product. Terms that close are added exactly.
+        product = libmp.mpf_mul(a, b)
+        if abs(product[2] - c[2]) <= 2 * self.precision:
+            result = libmp.mpf_pos(libmp.mpf_add(product, c), *self._how)
+        else:
+            result = libmp.mpf_add(product, c, *self._how)
         return self._checked(result, lambda x, y, z: x * y + z, a, b, c)
 
     def div(self, a: Value, b: Value) -> Value:
