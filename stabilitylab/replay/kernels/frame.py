@@ -18,11 +18,6 @@ EVENTS = len(Event)
 NEVER = 2**62
 
 
-def units(arithmetic: Arithmetic, tape: Tape) -> list[Any]:
-    """The format of each group of the tape."""
-    return [arithmetic, arithmetic.accumulator][: tape.groups]
-
-
 def aligned(count: int, fill: float) -> np.ndarray:
     """Floats that start on a cache line, so that no vector straddles two."""
     spare = np.full(count + WIDTH, fill)
@@ -35,6 +30,10 @@ class Kernel(Holding):
 
     dtype = float
     replays = True
+
+    def units(self, lane: Any, tape: Tape) -> list[Any]:
+        """The format of each group of the tape."""
+        return [lane, lane.accumulator][: tape.groups]
 
     def shape(self, tape: Tape, formats: list[list[Any]]) -> Shape:
         """How best to run up to eight lanes, with `formats[lane][group]`."""
@@ -68,7 +67,7 @@ class Kernel(Holding):
     def replay(
         self, tape: Tape, lanes: Sequence[Arithmetic], given: np.ndarray, stream: np.ndarray
     ) -> Replayed | None:
-        formats = [units(lane, tape) for lane in lanes]
+        formats = [self.units(lane, tape) for lane in lanes]
         constants: list[Any] = [self._constants(tape, each) for each in formats]
         if any(each is None for each in constants):
             return None
@@ -101,7 +100,7 @@ class Kernel(Holding):
             result.events[block] = counts[:count]
             for code in earliest[:count].tolist():
                 position, event = divmod(code, EVENTS)
-                found = None if code == NEVER else ((position - 1) // tape.roundings, event)
+                found = None if code == NEVER else ((position - 1) // (tape.roundings or 1), event)
                 result.breakdowns.append(found)
             start += count
         return result
