@@ -62,7 +62,9 @@ def _text(path: Path, notes: list[str]) -> str:
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror}.") from None
     if guessed:
-        notes.append(f"The study file is not UTF-8, and was read as {encoding}.")
+        notes.append(
+            f"Read the study file as {encoding}, a guess. If text is garbled, save it as UTF-8."
+        )
     # DOS ends a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a")
 

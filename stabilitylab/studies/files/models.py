@@ -11,7 +11,6 @@ from stabilitylab.estimators.algorithm import Model
 from stabilitylab.estimators.regression import Regression
 from stabilitylab.estimators.state_space import StateSpace
 from stabilitylab.estimators.stationary import Stationary
-from stabilitylab.studies.files.messages import at
 
 DEFAULT_STEPS = 200
 
@@ -23,6 +22,11 @@ _FORMS = {
 }
 # How many axes a key has when it does not vary with time.
 _CONSTANT_AXES = {"F": 2, "H": 2, "Q": 2, "R": 2, "B": 2, "u": 0, "U": 0}
+_MOST_AXES = {
+    **dict.fromkeys(("variance", "noise_variance", "forgetting"), (0, "one number")),
+    "ar": (1, "a flat list"),
+    "P0": (2, "a number or a matrix"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +74,21 @@ def build(kind: str, values: dict[str, Any], observed: np.ndarray | None) -> Mod
     """The model of `values`, which are arrays but for `order`."""
     if kind == "state-space":
         return StateSpace(**values)
-    # A file holds a number as a 1×1 matrix, and a list as one row or column.
-    flat = ("ar", "variance", "noise_variance", "forgetting", "P0")
-    values = {key: np.squeeze(value) if key in flat else value for key, value in values.items()}
+    values = {key: _flat(key, value) for key, value in values.items()}
     if kind == "regression":
         return Regression(**values)
     if "order" in values:
         return Stationary.fit(observed, values["order"], R=values["R"])
     if "ar" in values:
-        ar = given.numbers("ar", values.pop("ar"))
-        with at("ar" if ar.ndim > 1 else ""):
-            return Stationary.from_ar(ar, **values)
+        return Stationary.from_ar(given.numbers("ar", values.pop("ar")), **values)
     return Stationary(**values)
+
+
+def _flat(key: str, value: Any) -> Any:
+    """A file holds a number as a 1×1 matrix, and a list as one row or column."""
+    if key not in _MOST_AXES:
+        return value
+    flat, (axes, what) = np.squeeze(value), _MOST_AXES[key]
+    if flat.ndim > axes:
+        raise InputError(f"{key} must be {what}, and has shape {value.shape}.")
+    return flat

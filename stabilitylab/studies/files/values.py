@@ -115,7 +115,7 @@ def _times(array: np.ndarray, scale: Number) -> np.ndarray:
 
 def parse(value: Any, place: str, key: str) -> Value:
     """The value of the model's `key`, written at `place`. No file is read yet."""
-    if isinstance(value, str) and _FILE.search(value):
+    if isinstance(value, str) and _FILE.search(value) and not _NUMBER.fullmatch(value.strip()):
         value = {"file": value}
     if not isinstance(value, dict):
         return Value(place, _entries(value, place))
