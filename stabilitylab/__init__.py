@@ -22,6 +22,7 @@ from stabilitylab.version import __version__
 if TYPE_CHECKING:
     from stabilitylab.lab.comparison import compare
     from stabilitylab.lab.measure import measure
+    from stabilitylab.studies.questions import advise, explain
 
 __all__ = [
     "Algorithm",
@@ -31,9 +32,11 @@ __all__ = [
     "StateSpace",
     "Stationary",
     "__version__",
+    "advise",
     "algorithms",
     "arithmetic",
     "compare",
+    "explain",
     "linalg",
     "measure",
     "run",
@@ -43,7 +46,12 @@ __all__ = [
 ]
 
 # These load Numba, which would treble the time that an import takes.
-_ON_FIRST_USE = {"compare": "lab.comparison", "measure": "lab.measure"}
+_ON_FIRST_USE = {
+    "compare": "lab.comparison",
+    "measure": "lab.measure",
+    "advise": "studies.questions",
+    "explain": "studies.questions",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,12 @@
-"""The command line: arguments in, exit code out. Each command imports what it needs when it runs."""
+"""The command line: arguments in, exit code out. Each command imports what it needs as it runs."""
 
 import sys
 from typing import Any
 
 import click
 
+from stabilitylab.cli.advising import advise_command
+from stabilitylab.cli.explaining import explain_command
 from stabilitylab.cli.listing import list_command
 from stabilitylab.cli.running import run_command
 from stabilitylab.errors import InputError
@@ -41,3 +43,5 @@ def main() -> None:
 
 main.add_command(run_command)
 main.add_command(list_command)
+main.add_command(advise_command)
+main.add_command(explain_command)

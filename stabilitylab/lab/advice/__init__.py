@@ -1,0 +1,1 @@
+"""How many bits an algorithm needs, found by running every width."""

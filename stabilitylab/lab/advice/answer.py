@@ -1,0 +1,76 @@
+"""What advice and explanations share: sentences around a table, as text, HTML or JSON."""
+
+import html
+import json
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.lab.table import WIDTH, Row
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Cells by heading. All but the `words` are set to the right."""
+
+    cells: dict[str, list[str]]
+    words: Sequence[str]
+
+    def drawn(self, style: str) -> str:
+        from tabulate import tabulate
+
+        sides = ["left" if key in self.words else "right" for key in self.cells]
+        return str(tabulate(self.cells, "keys", style, disable_numparse=True, colalign=sides))
+
+
+@dataclass(repr=False)
+class Answer:
+    """Its fields are the keys that `--json` prints."""
+
+    rows: list[Row]
+
+    def _parts(self) -> list[str | Columns]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            textwrap.fill(part, WIDTH, break_on_hyphens=False, break_long_words=False)
+            if isinstance(part, str)
+            else part.drawn("simple")
+            for part in self._parts()
+        )
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.drawn("html")
+            for part in self._parts()
+        )
+
+
+def as_json(answer: Answer) -> str:
+    """Strict: a figure that is not finite is null."""
+    content = {each.name: getattr(answer, each.name) for each in fields(answer)}
+    return json.dumps(_strict(content), indent=2, allow_nan=False)
+
+
+def _strict(x: Any) -> Any:
+    if isinstance(x, dict):
+        return {key: _strict(value) for key, value in x.items()}
+    if isinstance(x, list | tuple):
+        return [_strict(value) for value in x]
+    x = x.item() if isinstance(x, np.generic) else x
+    return None if isinstance(x, float) and not math.isfinite(x) else x
+
+
+def shown(value: Any, form: str = "") -> str:
+    return "-" if value is None else format(value, form)
+
+
+def in_case(keys: dict[str, Any]) -> str:
+    """Words that say which case, with a space before them. A lone case needs none."""
+    settings = ", ".join(f"{key}={value}" for key, value in keys.items())
+    return f" (case {settings})" if settings else ""

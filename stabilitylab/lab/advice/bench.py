@@ -1,0 +1,81 @@
+"""One case's reference, worked out once and then held against many runs."""
+
+from collections.abc import Iterable, Sequence
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.decimals import Decimals
+from stabilitylab.estimators.algorithm import Algorithm, Inputs
+from stabilitylab.lab.drive import Drive
+from stabilitylab.lab.growth import Growth
+from stabilitylab.lab.plan import prepared
+from stabilitylab.lab.readout import Estimates, Readout
+from stabilitylab.lab.reference import Reference, Unsettled, routes
+from stabilitylab.lab.runner import drives, events
+from stabilitylab.lab.scoring import Row, Score, least
+from stabilitylab.lab.verdict import verdict
+
+ROOM = 2**28  # bytes. A reference that takes more is worked out again for each batch of runs
+
+
+class Bench:
+    """Its rows have the figures that `compare` gives, for arithmetics up to `finest`."""
+
+    def __init__(
+        self, form: Algorithm, inputs: Inputs, finest: Arithmetic, room: int = ROOM
+    ) -> None:
+        self.inputs = inputs
+        self._prepared: dict[Algorithm, Inputs] = {}
+        for route in routes(inputs, [finest]):
+            try:
+                self._settle(Reference(form, [inputs], [], route), room)
+                break
+            except Unsettled:
+                continue
+
+    def _settle(self, reference: Reference, room: int) -> None:
+        growth, kept = Growth(self.inputs.steps), []
+        for steps, estimates in reference:
+            growth.add(steps.start, estimates[0][0])
+            room -= sum(words.nbytes for words in estimates[0][0].values())
+            if room >= 0:
+                kept.append((steps, estimates))
+        self._chunks: Iterable[tuple[range, list[list[Estimates]]]]
+        self._chunks = kept if room >= 0 else reference
+        self.chunk, self.blow_up = reference.chunk, growth.blow_up()
+
+    def case_for(self, algorithm: Algorithm) -> Inputs:
+        if algorithm not in self._prepared:
+            self._prepared[algorithm] = prepared(algorithm, self.inputs)
+        return self._prepared[algorithm]
+
+    def rows(self, algorithm: Algorithm, arithmetics: Sequence[Arithmetic]) -> list[Row]:
+        cases = [self.case_for(algorithm)] * len(arithmetics)
+        return self.scored(drives(algorithm, cases, arithmetics, self.chunk), arithmetics)
+
+    def scored(
+        self, running: Iterable[tuple[list[int], Drive]], arithmetics: Sequence[Arithmetic]
+    ) -> list[Row]:
+        """A row for each lane of the drives, which is judged as a run in its arithmetic."""
+        scores = [Score(self.inputs, each) for each in arithmetics]
+        runs = [(lanes, drive, iter(drive), Readout(drive, watch=True)) for lanes, drive in running]
+        for steps, [[true]] in self._chunks:
+            for lanes, _, chunks, readout in runs:
+                words = readout.words(next(chunks))
+                for lane, index in enumerate(lanes):
+                    held = {name: each[lane] for name, each in words.items()}
+                    exact = readout.exact and not isinstance(arithmetics[index], Decimals)
+                    scores[index].add(steps.start, held, true, exact)
+        rows = {
+            index: _row(scores[index], events(drive, lane))
+            for lanes, drive, *_ in runs
+            for lane, index in enumerate(lanes)
+        }
+        return [rows[index] for index in range(len(scores))]
+
+
+def _row(score: Score, befell: Row) -> Row:
+    row = score.figures() | befell
+    failed = least(score.first_failure(), row["breakdown_step"])
+    degraded = score.means.first_degraded(), score.matrices["covariance"].first_degraded()
+    steps = {"first_failed_step": failed, "first_bad_step": least(failed, *degraded)}
+    return row | steps | {"verdict": verdict(row)}

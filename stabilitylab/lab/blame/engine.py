@@ -1,0 +1,178 @@
+"""Runs lanes of mixed precision. On a tape, each site is three groups of operations."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.arithmetic.base import Arithmetic, Value
+from stabilitylab.arithmetic.compiled.operations import Op
+from stabilitylab.lab.blame.census import Census, Sums
+from stabilitylab.lab.blame.mixed import Mixed
+from stabilitylab.lab.blame.sites import CARRIED, Sites
+from stabilitylab.replay.engine import Engine, Scanned, Tapes, holding_for
+from stabilitylab.replay.holding import Holding, Replayed
+from stabilitylab.replay.kernels.binary import BinaryKernel
+from stabilitylab.replay.layout import Branch, Bundle, Layout, flatten
+from stabilitylab.replay.tape import Recorder, Step, Tape
+
+_OWN, _ACCUMULATOR, _READING = _GROUPS = range(3)
+_STATES = ("state", "filtered", "predicted", "updated")
+
+
+class _Recording(Mixed):
+    """Its values are registers. The tape serves every split of the sites."""
+
+    def __init__(self, lane: Mixed, tape: Tape) -> None:
+        super().__init__(lane.formats[0], lane.split, lane.sites)
+        self.tape, tape.notes[Sums] = tape, Sums()
+        self._recorders: dict[int, Recorder] = {}
+        self._readings: dict[tuple[int, int], int] = {}
+
+    def unit(self, site: int) -> Arithmetic:
+        if site not in self._recorders:
+            first = site * len(_GROUPS)
+            self._recorders[site] = own = Recorder(self.tape, first + _OWN)
+            own.accumulator = self.accumulator and Recorder(self.tape, first + _ACCUMULATOR)
+            self.tape.groups = max(self.tape.groups, first + len(_GROUPS))
+        return self._recorders[site]
+
+    def _moved(self, value: int, origin: int, site: int) -> int:
+        if (value, site) not in self._readings:
+            # It draws nothing from the stochastic stream, so the count of roundings stands still.
+            self.unit(site)
+            group, position = site * len(_GROUPS) + _READING, self.tape.roundings or 1
+            self._readings[value, site] = len(self.tape.rows)
+            self.tape.rows.append((Op.ROUND, group, value, value, value, position))
+        return self._readings[value, site]
+
+    def _note_sum(self, unit: Arithmetic, site: int, values: Sequence[Value]) -> None:
+        registers = [x for x in values if x is not None]
+        self.tape.notes[Sums].add(site, self._in_hand, self._turn, values, registers)
+
+
+class _MixedKernel(BinaryKernel):
+    def units(self, lane: Any, tape: Tape) -> list[Any]:
+        units = map(lane.unit, range(tape.groups // len(_GROUPS)))
+        return [x for unit in units for x in (unit, unit.accumulator or unit, unit.for_constants)]
+
+    def encode(self, arithmetic: Arithmetic, values: Sequence[Value]) -> np.ndarray:
+        mixed = isinstance(arithmetic, Mixed)
+        return super().encode(arithmetic, [x for x, _ in values] if mixed else values)
+
+    def decode(self, arithmetic: Arithmetic, data: np.ndarray) -> list[Value]:
+        return [(x, CARRIED) for x in data[:, 0].tolist()]
+
+    def replay(
+        self, tape: Tape, lanes: Sequence[Any], given: np.ndarray, stream: np.ndarray
+    ) -> Replayed | None:
+        census: Census | None = lanes[0].census
+        if census is None:
+            return super().replay(tape, lanes, given, stream)
+        sums, count = tape.notes[Sums], len(tape.outputs)
+        if Census not in tape.notes:
+            terms = [register for each in sums.terms for register in each]
+            tape.notes[Census] = replace(tape, outputs=tape.outputs + terms, notes={})
+        result = super().replay(
+            tape.notes[Census] if census.with_sums else tape, lanes, given, stream
+        )
+        if result is None:
+            return None
+        census.leave()
+        steps = stream.shape[1]
+        for op, group, *_ in tape.rows:
+            census.operations[group // len(_GROUPS)] += steps * (Op.ADD <= op <= Op.FMA)
+        for group, counts in enumerate(result.events[0]):
+            census.events[group // len(_GROUPS)] += counts
+        if census.with_sums:
+            census.weigh(sums, result.outputs[0, :, count:].reshape(steps, len(sums.terms), 3))
+        return result._replace(outputs=result.outputs[:, :, :count])
+
+
+def compiles(*formats: Arithmetic) -> bool:
+    return all(isinstance(holding_for(each), BinaryKernel) for each in formats)
+
+
+class MixedEngine(Engine):
+    """Lanes with the same two formats and the same case, whose inputs have the names `inputs`."""
+
+    lanes: list[Any]
+
+    def __init__(
+        self, lanes: Sequence[Mixed], inputs: Sequence[str], tapes: Tapes, direct: bool = False
+    ) -> None:
+        fast = not direct and compiles(*lanes[0].formats)
+        super().__init__(lanes, _MixedKernel() if fast else Holding(), tapes)
+        self.inputs, self.sites = inputs, lanes[0].sites
+
+    def load(self, arrays: Sequence[Mapping[str, np.ndarray]], steps: range) -> Bundle:
+        parts, fast = {}, self.holding.replays
+        for name, array in arrays[0].items():
+            site = self.sites.input(name)
+            both = Engine(self.lanes[0].formats, BinaryKernel() if fast else Holding())
+            layout, data = both.load([{name: array}] * 2, steps).part(name)
+            both.settle()
+            choices = [int(lane.split.widens(site)) for lane in self.lanes]
+            for index, (lane, choice) in enumerate(zip(self.lanes, choices, strict=True)):
+                if lane.census is not None:
+                    lane.census.enter(site, lane.tally)
+                self._count_input_events(index, both.lanes[choice].tally, range(steps.stop))
+                if lane.census is not None:
+                    lane.census.leave()
+            label = np.frompyfunc(lambda x, site=site: (x, site), 1, 1)
+            parts[name] = Bundle(layout, data[choices] if fast else label(data[choices]))
+        return self.join(parts, len(steps))
+
+    def tape(self, step: Step, *layouts: Layout) -> Tape | None:
+        key = (Mixed, step, layouts)
+        if key not in self.tapes:
+            self.tapes[key] = self._record(step, layouts)
+        return self.tapes[key]
+
+    def _record(self, step: Step, layouts: Sequence[Layout]) -> Tape | None:
+        tape = Tape(groups=len(_GROUPS))
+        recording = _Recording(self.lanes[0], tape)
+        given = iter([(tape.given(), CARRIED) for each in layouts for _ in range(each.size)])
+        carry, fixed, own = (layout.build(given, recording) for layout in layouts)
+        kept: tuple[list[Any], list[Any]] = [], []
+        try:
+            carry, outputs = self._stepped(step, recording, carry, fixed | own)
+        except Exception:  # the direct path then serves the step, or raises its real error
+            return None
+        tape.carry_layout = flatten(carry, recording, kept[0])
+        tape.output_layout = flatten(outputs, recording, kept[1])
+        tape.carry, tape.outputs = ([register for register, _ in each] for each in kept)
+        return tape if tape.sound else None
+
+    def _direct(self, step: Step, index: int, *more: Any) -> Scanned:
+        return super()._direct(partial(self._stepped, step, self.lanes[index]), index, *more)
+
+    def _stepped(self, step: Step, lane: Mixed, state: Any, given: Any) -> tuple[Any, Any]:
+        """One step, with all that enters or leaves it in the format of its store."""
+        given = self._stored(lane, {"state": state} | given)
+        state, outputs = step(given.pop("state"), given)
+        return self._stored(lane, {"state": state})["state"], self._stored(lane, outputs)
+
+    def _stored(self, lane: Mixed, trees: dict[str, Any]) -> dict[str, Any]:
+        found = {}
+        for name, tree in trees.items():
+            values: list[Value] = []
+            layout = flatten(tree, lane, values)
+            if name in self.inputs:
+                sites = [self.sites.input(name)] * layout.size
+            else:
+                sites = list(_fields(self.sites, layout, "state" if name in _STATES else name))
+            found[name] = layout.build(map(lane.store, values, sites), lane)
+        return found
+
+
+def _fields(sites: Sites, layout: Layout, name: str) -> Iterator[int]:
+    """The site of each place. The arrays of one list are one store, as a window of states is."""
+    if isinstance(layout, Branch):
+        for key, child in zip(layout.keys, layout.children, strict=True):
+            index = "[:]" if layout.kind is list else f"[{key}]"
+            yield from _fields(sites, child, name + (f".{key}" if isinstance(key, str) else index))
+    elif layout.size:
+        yield from [sites.stored(name)] * layout.size

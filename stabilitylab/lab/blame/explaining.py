@@ -1,0 +1,108 @@
+"""From a run to its explanation: the blame, the cure, and the forms that need none."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.errors import InputError
+from stabilitylab.estimators.algorithm import Algorithm
+from stabilitylab.estimators.catalogue import ALGORITHMS
+from stabilitylab.lab.advice.functions import cause_of, name_of
+from stabilitylab.lab.advice.models import Setting
+from stabilitylab.lab.advice.target import error_of, meets
+from stabilitylab.lab.blame.cure import find_cure
+from stabilitylab.lab.blame.explanation import Explanation, remedy
+from stabilitylab.lab.blame.ladder import for_cure
+from stabilitylab.lab.blame.shares import blame
+from stabilitylab.lab.blame.trials import FunctionTrials, ModelTrials, Trials
+from stabilitylab.lab.comparison import Problem, score_problems
+from stabilitylab.lab.plan import Plan
+from stabilitylab.lab.reference import reference_for
+from stabilitylab.lab.scoring import Row
+from stabilitylab.lab.verdict import FAILED_ERROR, OK_ERROR
+
+
+def explain_model(
+    algorithm: Algorithm, setting: Setting, narrow: Arithmetic, tolerance: float | None
+) -> Explanation:
+    [[result]] = score_problems([algorithm], setting.model, [Problem(setting.inputs, [narrow])])
+    row, kind = result.row | {"case": setting.keys}, setting.model.kind
+    trials = ModelTrials(algorithm, reference_for(algorithm, kind, None), setting.inputs, narrow)
+    return _explained(
+        algorithm.name, trials, row, tolerance, lambda: _forms(trials, kind, tolerance)
+    )
+
+
+def explain_function(
+    function: Callable[..., Any], inputs: Sequence[Any], narrow: Arithmetic, tolerance: float | None
+) -> Explanation:
+    trials = FunctionTrials(function, inputs, narrow)
+    row = trials.plain | {"cause": None}
+    if not meets(row, tolerance):
+        allowed = tolerance or (FAILED_ERROR if row["verdict"] == "failed" else OK_ERROR)
+        row["cause"], why = cause_of(trials.subject, row, allowed)
+        if row["cause"] == "inputs":
+            row["note"] = f"{row['note'] or ''} {why}".strip()
+    return _explained(name_of(function), trials, row, tolerance, lambda: None)
+
+
+def _explained(
+    name: str,
+    trials: Trials,
+    row: Row,
+    tolerance: float | None,
+    other_forms: Callable[[], list[Row] | None],
+) -> Explanation:
+    found, narrow = blame(trials), trials.narrow
+    cure, forms, notes = None, None, [row["note"]] if row["note"] else []
+    if found.trials is not trials:
+        notes.append(
+            f"The table is of a run on the first {found.trials.steps} of {trials.steps} steps, "
+            f"which {_how(found.trials.plain)}."
+        )
+    if meets(row, tolerance):
+        target = "is ok" if tolerance is None else f"is within {tolerance:g}"
+        recommendation = f"The run {target} as it is, and needs no cure."
+    elif row["cause"] == "model or data":
+        recommendation = (
+            "No line is at fault, and no format is a cure. Change the model or the data."
+        )
+    else:
+        cure = find_cure(trials, found, tolerance)
+        forms = None if cure and cure["small"] else other_forms()
+        recommendation = remedy(cure, forms, narrow.name, for_cure(narrow)[-1].name)
+    return Explanation(
+        list(found.rows.values()),
+        name,
+        narrow.name,
+        row.get("case", {}),
+        row,
+        row["cause"] or (None if meets(row, tolerance) else "rounding"),
+        trials.plain.get("first_bad_step", row["first_indefinite_step"]),
+        found.trials.steps,
+        cure,
+        forms or [],
+        recommendation,
+        notes,
+    )
+
+
+def _how(row: Row) -> str:
+    return f"has the same verdict, and an error of {error_of(row):.1e}"
+
+
+def _forms(trials: ModelTrials, kind: str, tolerance: float | None) -> list[Row]:
+    """The built-in algorithms that give the same estimate and meet the target, cheapest first."""
+    found, own = [], trials.algorithm
+    for form in ALGORITHMS.values():
+        if form is own or form.kind != kind or bool(form.smooth) != bool(own.smooth):
+            continue
+        try:
+            Plan.of(form, trials.bench.case_for(form))
+        except InputError:  # it cannot serve this model
+            continue
+        [row] = trials.bench.rows(form, [trials.narrow])
+        if meets(row, tolerance):
+            figures = {"error": error_of(row), "operations": row["operations"]}
+            found.append({"algorithm": form.name} | figures)
+    return sorted(found, key=lambda row: row["operations"])

@@ -1,0 +1,43 @@
+"""The wider formats that go with a narrow one."""
+
+import math
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.decimals import Decimals
+from stabilitylab.arithmetic.formats import Binary, Fixed, Format
+from stabilitylab.arithmetic.names import arithmetic, multiprecision
+
+_BINARY = ("float16", "float32", "float64")
+_DECIMAL_DIGITS = (7, 16, 34)  # of IEEE 754's decimal32, decimal64 and decimal128
+_QUADRUPLE_DIGITS = 34
+_CLEAR_BITS = 16  # more than the narrow format has, for the wide one's own errors not to count
+
+
+def digits_of(form: Arithmetic) -> float:
+    return form.digits if isinstance(form, Decimals) else form.precision * math.log10(2)
+
+
+def _with_digits(narrow: Arithmetic, digits: int) -> Format:
+    if isinstance(narrow, Decimals):
+        return Decimals(name=f"dec{digits}", digits=digits)
+    return multiprecision(digits)
+
+
+def for_cure(narrow: Arithmetic) -> list[Format]:
+    """The standard formats that hold every number of `narrow` and more, smallest first."""
+    found: list[Format] = []
+    if isinstance(narrow, Decimals):
+        found = [_with_digits(narrow, count) for count in _DECIMAL_DIGITS if count > narrow.digits]
+    elif isinstance(narrow, Binary | Fixed):
+        standard = [each for each in map(arithmetic, _BINARY) if isinstance(each, Binary)]
+        found = [each for each in standard if each.holds(narrow) and not narrow.holds(each)]
+    return found or [_with_digits(narrow, max(_QUADRUPLE_DIGITS, math.ceil(2 * digits_of(narrow))))]
+
+
+def for_blame(narrow: Arithmetic) -> list[Format]:
+    """Ever wider formats, of which the first is usually as good as exact."""
+    clear = [each for each in for_cure(narrow) if each.precision >= narrow.precision + _CLEAR_BITS]
+    digits = math.ceil(digits_of(narrow))
+    # Of the binary ones, float64 alone leaves room for any range.
+    first = clear[-1:] if clear and isinstance(clear[-1], Binary) else clear[:1]
+    return [*first, *(_with_digits(narrow, 2 * digits + more) for more in (40, 200))]

@@ -1,0 +1,150 @@
+"""Runs of one algorithm or function, each with its own split of the sites into narrow and wide."""
+
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.formats import Format
+from stabilitylab.estimators.algorithm import Algorithm, Inputs
+from stabilitylab.lab.advice.bench import Bench
+from stabilitylab.lab.advice.target import severity, worst_of
+from stabilitylab.lab.blame.census import Census
+from stabilitylab.lab.blame.engine import MixedEngine, compiles
+from stabilitylab.lab.blame.mixed import Mixed, Split
+from stabilitylab.lab.blame.sites import Sites
+from stabilitylab.lab.drive import Drive
+from stabilitylab.lab.emulation import rounded
+from stabilitylab.lab.measure import Subject
+from stabilitylab.lab.reference import _opening
+from stabilitylab.lab.runner import run_lanes
+from stabilitylab.lab.scoring import Row
+from stabilitylab.replay.engine import Tapes
+
+_LANES = 16
+_WATCHED_OPERATIONS = 500_000  # in a chunk whose every sum is kept
+_DIRECT_OPERATIONS = 10_000  # in a run that is cheap enough to repeat for each site, uncompiled
+_ALIKE = 0.1  # of the whole run's error, for its opening steps to stand for it
+
+
+class Trials:
+    """`plain` is the row of the run that is wholly narrow."""
+
+    narrow: Arithmetic
+    sites: Sites
+    plain: Row
+    steps: int | None = None
+
+    def rows(self, splits: Sequence[Split]) -> list[Row]:
+        """For splits with one wide format."""
+        raise NotImplementedError
+
+    def census(self, split: Split, with_sums: bool = False) -> Census:
+        raise NotImplementedError
+
+    def affordable(self, wide: Format) -> "Trials":
+        """These trials, or shorter ones where each run with `wide` would be slow."""
+        return self
+
+    def opening(self, least: int = 1) -> "Trials":
+        """Trials on as few of the first steps as go wrong about as badly as all of them."""
+        return self
+
+
+class ModelTrials(Trials):
+    def __init__(
+        self, algorithm: Algorithm, form: Algorithm, inputs: Inputs, narrow: Arithmetic
+    ) -> None:
+        self.algorithm, self.form, self.narrow = algorithm, form, narrow
+        self.bench, self.steps = Bench(form, inputs, narrow), inputs.steps
+        self.case = self.bench.case_for(algorithm)
+        self.sites, self.tapes = Sites(), Tapes()
+        [self.plain] = self.bench.rows(algorithm, [narrow])
+
+    def drive(
+        self,
+        splits: Sequence[Split],
+        chunk: int,
+        census: Census | None = None,
+        direct: bool = False,
+    ) -> Drive:
+        lanes = [Mixed(self.narrow, split, self.sites, census) for split in splits]
+        engine = MixedEngine(lanes, list(self.case.arrays), self.tapes, direct)
+        return Drive(self.algorithm, [self.case] * len(lanes), engine, chunk)
+
+    def rows(self, splits: Sequence[Split]) -> list[Row]:
+        size, rows = _LANES if compiles(self.narrow, splits[0].wide) else 1, []
+        for at in range(0, len(splits), size):
+            lanes = splits[at : at + size]
+            running = list(range(len(lanes))), self.drive(lanes, self.bench.chunk)
+            rows += self.bench.scored([running], [self.narrow] * len(lanes))
+        return rows
+
+    def census(self, split: Split, with_sums: bool = False) -> Census:
+        census, chunk = Census(with_sums), _WATCHED_OPERATIONS // (self.plain["operations"] + 1)
+        for _ in self.drive([split], min(chunk + 1, self.bench.chunk), census):
+            pass
+        census.close()
+        return census
+
+    @cached_property
+    def _records(self) -> bool:
+        first = _opening(self.case, min(self.case.steps, self.case.delay + 3))
+        return run_lanes(self.algorithm, [first], [self.narrow])[0].compiled
+
+    def affordable(self, wide: Format) -> Trials:
+        if compiles(self.narrow, wide) and self._records:
+            return self
+        return self.opening(_DIRECT_OPERATIONS // (self.plain["operations"] + 1))
+
+    def opening(self, least: int = 1) -> Trials:
+        inputs, whole = self.bench.inputs, self.plain
+        steps = max(least, inputs.delay + 2)
+        if self.algorithm.smooth is None:
+            steps = max(steps, (whole["first_failed_step"] or whole["first_bad_step"] or 0) + 1)
+        while steps < inputs.steps:
+            part = ModelTrials(self.algorithm, self.form, _opening(inputs, steps), self.narrow)
+            part.sites, part.tapes = self.sites, self.tapes
+            alike = severity(part.plain) >= _ALIKE * severity(whole)
+            if alike and part.plain["verdict"] == whole["verdict"]:
+                return part
+            steps = math.ceil(1.5 * steps)
+        return self
+
+
+class FunctionTrials(Trials):
+    def __init__(
+        self, function: Callable[..., Any], inputs: Sequence[Any], narrow: Arithmetic
+    ) -> None:
+        self.subject = Subject(function, inputs, narrow)
+        self.narrow, self.sites = narrow, Sites()
+        self.plain = worst_of(self.subject.rows(narrow))
+        self.arrivals: list[int] = []
+        for count, name in enumerate(_argument_names(function, len(inputs)), start=1):
+            # All so far are counted anew, because an object that is passed twice is rounded once.
+            seen: list[Any] = []
+            rounded(tuple(inputs[:count]), narrow.fresh(), seen.append)
+            self.arrivals += [self.sites.input(name) for _ in seen[len(self.arrivals) :]]
+
+    def _row(self, split: Split, census: Census | None = None) -> Row:
+        mixed = Mixed(self.narrow, split, self.sites, census, self.arrivals)
+        return worst_of(self.subject.rows(mixed, input_error=False))
+
+    def rows(self, splits: Sequence[Split]) -> list[Row]:
+        return [self._row(split) for split in splits]
+
+    def census(self, split: Split, with_sums: bool = False) -> Census:
+        self._row(split, census := Census(with_sums))
+        census.close()
+        return census
+
+
+def _argument_names(function: Callable[..., Any], count: int) -> list[str]:
+    try:
+        listed = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        listed = []
+    names = [p.name for p in listed if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return names[:count] + [f"argument {k + 1}" for k in range(len(names), count)]
