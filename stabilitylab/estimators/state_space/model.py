@@ -1,6 +1,7 @@
 """The linear Gaussian state-space model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from stabilitylab.estimators.algorithm import Inputs, Model
 # The number of axes of each input that varies with time.
 _TRANSITION = {"F": 3, "Q": 3, "B": 3, "u": 2}
 _OBSERVATION = {"H": 3, "R": 3}
+_NEARLY_SINGULAR = 0.01  # an eigenvalue of the correlations
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,8 +91,20 @@ class StateSpace(Model):
                 "R": np.where(absent[:, :, None] | absent[:, None, :], np.eye(m), R),
             }
             y = np.where(absent, 0.0, y)
-        settings = {"B": None, "u": None} if self.u is None else {}
+        settings: dict[str, Any] = {"B": None, "u": None} if self.u is None else {}
+        settings["nearly_singular"] = self._nearly_singular
         return Inputs(len(y), fixed, observation | {"y": y}, transition, settings)
+
+    @cached_property
+    def _nearly_singular(self) -> tuple[str, ...]:
+        """The covariances whose factors need pivoting, which costs several times as much."""
+
+        def is_so(P: np.ndarray) -> bool:
+            correlations = np.where(np.eye(P.shape[-1]), 1.0, given.unit_diagonal(P))
+            return bool((np.linalg.eigvalsh(correlations) < _NEARLY_SINGULAR).any())
+
+        held = {"P0": self.P0, "Q": self.Q, "R": self.R}
+        return tuple(name for name, P in held.items() if P.shape[-1] > 2 and is_so(P))
 
     def simulate(self, steps: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """States `(steps, n)` and observations `(steps, m)`, drawn in float64."""

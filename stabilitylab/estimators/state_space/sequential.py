@@ -10,10 +10,19 @@ from typing import Any
 from stabilitylab.estimators.algorithm import Step
 from stabilitylab.linalg.basics import Matrix, Vector
 from stabilitylab.linalg.factors import ldl
+from stabilitylab.linalg.pivoted import gram_schmidt, weighted_columns
 from stabilitylab.linalg.solving import solve_lower
 
+
+def factors_of_R(R: Matrix, nearly_singular: tuple[str, ...]) -> tuple[Matrix, Vector]:
+    if "R" not in nearly_singular:
+        return ldl(R)
+    U, d = gram_schmidt(*weighted_columns(R[::-1, ::-1]))
+    return U[::-1, ::-1], d[::-1]
+
+
 DECORRELATED: dict[str, Step] = {
-    "R_ldl": lambda R: ldl(R),
+    "R_ldl": factors_of_R,
     "H_apart": lambda R_ldl, H: solve_lower(R_ldl[0], H, unit=True),
 }
 

@@ -11,6 +11,7 @@ from stabilitylab.estimators.state_space.needs import needs
 from stabilitylab.linalg.basics import Matrix, Vector, zeros_like
 from stabilitylab.linalg.factors import square_root
 from stabilitylab.linalg.orthogonal import rotate
+from stabilitylab.linalg.pivoted import pivoted_root
 from stabilitylab.linalg.solving import solve_lower
 from stabilitylab.linalg.triangular import times_lower, triangularize_stacked
 
@@ -22,16 +23,16 @@ class Root(NamedTuple):
     L: Matrix
 
 
-def root_of_Q(Q: Matrix) -> Matrix:
-    return square_root(Q)
+def root_of_Q(Q: Matrix, nearly_singular: tuple[str, ...]) -> Matrix:
+    return pivoted_root(Q) if "Q" in nearly_singular else square_root(Q)
 
 
-def root_of_R(R: Matrix) -> Matrix:
-    return square_root(R)
+def root_of_R(R: Matrix, nearly_singular: tuple[str, ...]) -> Matrix:
+    return pivoted_root(R) if "R" in nearly_singular else square_root(R)
 
 
-def start(x0: Vector, P0: Matrix) -> Root:
-    return Root(x0, square_root(P0))
+def start(x0: Vector, P0: Matrix, nearly_singular: tuple[str, ...]) -> Root:
+    return Root(x0, pivoted_root(P0) if "P0" in nearly_singular else square_root(P0))
 
 
 def add_noise(FL: Matrix, Q_root: Matrix) -> Matrix:

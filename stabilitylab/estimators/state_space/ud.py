@@ -11,6 +11,7 @@ from stabilitylab.estimators.state_space.needs import needs
 from stabilitylab.estimators.state_space.sequential import DECORRELATED, one_at_a_time
 from stabilitylab.linalg.basics import Matrix, Vector, nonzero, over, where
 from stabilitylab.linalg.factors import ud
+from stabilitylab.linalg.pivoted import gram_schmidt, weighted_columns
 from stabilitylab.linalg.triangular import times_unit_upper
 
 
@@ -22,25 +23,26 @@ class Factors(NamedTuple):
     d: Vector
 
 
-def start(x0: Vector, P0: Matrix) -> Factors:
+def start(x0: Vector, P0: Matrix, nearly_singular: tuple[str, ...]) -> Factors:
+    if "P0" in nearly_singular:
+        return Factors(x0, *gram_schmidt(*weighted_columns(P0)))
     return Factors(x0, *ud(P0))
 
 
+def factors_of_Q(Q: Matrix, nearly_singular: tuple[str, ...]) -> tuple[Matrix, Vector, bool]:
+    """`G` and `q` with `G diag(q) Gᵀ = Q`, and whether row j of `G` ends in j zeros."""
+    if "Q" in nearly_singular:
+        return *weighted_columns(Q), False
+    G, q = ud(Q)
+    return G[:, ::-1], q[::-1], True
+
+
 def predict(
-    state: Factors, F: Matrix, Q_ud: tuple[Matrix, Vector], B: Matrix, u: Vector
+    state: Factors, F: Matrix, Q_ud: tuple[Matrix, Vector, bool], B: Matrix, u: Vector
 ) -> Factors:
     """Modified Gram-Schmidt on the rows of `[F U, G]`, with the weights `[d, q]`."""
-    (x, U, d), (G, q) = state, Q_ud
-    # With the columns of G reversed, each row ends in zeros that no operation has to touch.
-    W, weights = np.hstack([times_unit_upper(F, U), G[:, ::-1]]), np.hstack([d, q[::-1]])
-    U, d = U.copy(), d.copy()
-    for j in reversed(range(len(x))):
-        live = slice(2 * len(x) - j)
-        weighted = weights[live] * W[j, live]
-        d[j] = W[j, live] @ weighted
-        if j:
-            U[:j, j] = over(W[:j, live] @ weighted, d[j])
-            W[:j, live] -= np.outer(U[:j, j], W[j, live])
+    (x, U, d), (G, q, tapered) = state, Q_ud
+    U, d = gram_schmidt(np.hstack([times_unit_upper(F, U), G]), np.hstack([d, q]), tapered)
     return Factors(advance(x, F, B, u), U, d)
 
 
@@ -70,7 +72,7 @@ UD = Algorithm(
     one_at_a_time(update),
     predict,
     start,
-    derive={"Q_ud": lambda Q: ud(Q), **DECORRELATED},
+    derive={"Q_ud": factors_of_Q, **DECORRELATED},
     read=read,
     kind=StateSpace.kind,
     summary="The UD filter of Bierman and Thornton, with no square root",

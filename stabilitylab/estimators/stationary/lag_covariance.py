@@ -32,8 +32,7 @@ def prepare(inputs: Inputs) -> dict[str, np.ndarray]:
     }
 
 
-def start(H: Matrix, K: Matrix, R: Matrix, lag: int) -> State:
-    """The lag acts through `C` alone. Naming it says that this algorithm serves one."""
+def start(H: Matrix, K: Matrix, R: Matrix) -> State:
     z, e = zeros_like(R, len(R)), zeros_like(K, len(K))
     return State(z, zeros_like(R), e, zeros_like(K), identity_like(K), H @ K)
 

@@ -26,8 +26,7 @@ def signal_variance(H: Matrix, K: Matrix) -> Matrix:
     return H @ K @ H.T
 
 
-def start(K: Matrix, R: Matrix, lag: int) -> State:
-    """The lag acts through `C` alone. Naming it says that this algorithm serves one."""
+def start(K: Matrix, R: Matrix) -> State:
     return State(zeros_like(R, len(R)), zeros_like(R), zeros_like(K, len(K)), zeros_like(K))
 
 

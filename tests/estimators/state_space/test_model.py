@@ -88,7 +88,7 @@ def test_a_missing_entry_becomes_an_observation_of_nothing():
         "R": [[1, 0], [0, 9]],
     }
     assert set(inputs.fixed) == {"x0", "P0", "F", "Q"}
-    assert inputs.settings == {"B": None, "u": None}
+    assert inputs.settings["B"] is inputs.settings["u"] is None
 
 
 def test_a_simulation_without_noise_follows_the_recursion_by_hand():
