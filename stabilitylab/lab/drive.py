@@ -6,12 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm, Inputs
 from stabilitylab.lab.plan import Plan, Role, Stage
 from stabilitylab.replay.engine import Engine, Scanned, Tapes
 from stabilitylab.replay.layout import Bundle
 
 _TAPES: Tapes = {}
+_MOST_BYTES = 8e9
+_NUMBER_BYTES = 150  # of a value on the direct path, roughly
+
+
+def refuse_too_large(subject: str, size: float) -> None:
+    if size > _MOST_BYTES:
+        raise InputError(
+            f"{subject} would need {size / 1e9:,.0f} GB here, over the limit of "
+            f"{_MOST_BYTES / 1e9:.0f}. Use fewer steps. `compare` on filters has no such limit."
+        )
 
 
 def tapes_for(algorithm: Algorithm) -> Tapes:
@@ -69,7 +80,12 @@ class Drive:
             for steps in self.chunks:
                 yield Chunk(steps, [each.outputs.part("state") for each in self._forward(steps)])
         else:
-            yield from self._backward([self._forward(steps) for steps in self.chunks])
+            forward = [self._forward(self.chunks[0])]
+            kept = forward[0][-1].outputs.data[:, 0]
+            each = _NUMBER_BYTES if kept.dtype == object else kept.itemsize
+            refuse_too_large("A smoother keeps every step, and", kept.size * each * self.steps)
+            forward += map(self._forward, self.chunks[1:])
+            yield from self._backward(forward)
 
     def _load(self, steps: range, *timings: str) -> Bundle:
         def arrays(case: Inputs) -> dict[str, np.ndarray]:

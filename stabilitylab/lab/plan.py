@@ -109,7 +109,7 @@ class Plan:
                 )
         if "B" in known and "B" not in settings and "u" not in self.needed:
             raise InputError(f"The model has a control input, and {algorithm.name} ignores `u`.")
-        if settings.get("lag") and "lag" not in self.needed:
+        if settings.get("lag") and "lag" not in self.needed and algorithm.prepare is None:
             raise InputError(f"A lag was asked for, and {algorithm.name} ignores `lag`.")
 
 

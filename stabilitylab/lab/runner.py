@@ -1,5 +1,6 @@
 """One algorithm in one arithmetic, or in many side by side."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
 from stabilitylab.arithmetic.numbers import Complex
 from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
-from stabilitylab.lab.drive import Drive, chunk_size, tapes_for
+from stabilitylab.lab.drive import Drive, chunk_size, refuse_too_large, tapes_for
 from stabilitylab.lab.plan import fitted, prepared
 from stabilitylab.lab.readout import Readout
 from stabilitylab.replay.engine import Engine, side_by_side
@@ -90,6 +91,7 @@ def _collect(drive: Drive) -> dict[str, np.ndarray]:
             for name, words in readout.words(part).items():
                 if name not in whole:
                     shape = (len(words), drive.steps, *words.shape[2:-1])
+                    refuse_too_large("The estimates", math.prod(shape) * words.itemsize)
                     whole[name] = np.empty(shape, words.dtype)
                 elif words.dtype.kind == "c":
                     whole[name] = whole[name].astype(complex, copy=False)

@@ -1,0 +1,106 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import stabilitylab as sl
+from stabilitylab.lab import reference
+from stabilitylab.lab.comparison import Problem, score_problems
+from stabilitylab.lab.runner import exact_run
+from tests.lab.samples import problem, tracker
+
+
+def norms(matrices):
+    return np.sqrt((matrices**2).sum(axis=(1, 2)).astype(float))
+
+
+@pytest.mark.parametrize(
+    ("name", "twin"),
+    [("kalman", "ud"), ("ud", "kalman"), ("sqrt-rts", "rts"), ("lag-wiener", "wiener")],
+)
+@pytest.mark.parametrize("arithmetic", ["float16", "float64", "dec6", "mp30"])
+def test_errors_equal_those_worked_out_in_fractions_against_another_form(name, twin, arithmetic):
+    model, y, keywords = problem(sl.algorithms()[name].kind, seed=2)
+    x, P = exact_run(name, model, y, arithmetic, **keywords)
+    true_x, true_P = exact_run(twin, model, y, "mp120", **keywords)
+    x, P = (np.frompyfunc(Fraction, 1, 1)(each) for each in (x, P))
+    gaps, deviations = abs(x - true_x).astype(float), true_P.diagonal(0, 1, 2).astype(float) ** 0.5
+    [row] = sl.compare([name], model, y, [arithmetic], **keywords).rows
+    expected = {
+        "mean_error": gaps.max() / float(abs(true_x).max()),
+        "cov_error": (norms(P - true_P) / norms(true_P)).max(),
+        "sigma_error": (gaps / deviations).max(),
+    }
+    assert {key: row[key] for key in expected} == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_input_error_is_the_error_of_an_exact_run_on_rounded_inputs():
+    half, y = sl.arithmetic("float16"), np.arange(10) / 3
+    rounded = tracker(Q=half.round(0.01 * np.eye(2)))
+    true, spoilt = sl.run("ud", tracker(), y, "mp40"), sl.run("ud", rounded, half.round(y), "mp40")
+    expected = max(
+        abs(spoilt.means - true.means).max() / abs(true.means).max(),
+        (norms(spoilt.covariances - true.covariances) / norms(true.covariances)).max(),
+    )
+    low, high = sl.compare(["kalman"], tracker(), y, ["float16", "float64"]).rows
+    assert low["input_error"] == pytest.approx(expected, rel=1e-9)
+    assert high["input_error"] == 0
+
+
+def test_the_reference_leaves_triple_double_when_its_two_precisions_disagree():
+    # The data resolve one direction alone, so P's condition number reaches 1e45.
+    model = sl.Regression(U=np.tile([1.0, 0.3], (150, 1)), forgetting=0.5, P0=1)
+    y = np.sin(np.arange(150))
+    short, long = (sl.compare(["qr-rls"], model, y[:n], ["float64"]).rows[0] for n in (10, 150))
+    assert short["reference"] == "triple-double"
+    assert long["reference"].startswith("mp")
+    [row] = sl.compare(["rls-symmetrized"], model, y, ["mp150"]).rows
+    assert row["mean_error"] < 1e-50
+
+
+def test_a_prior_that_would_swallow_the_noise_at_both_precisions_is_seen_through():
+    model = sl.StateSpace(F=1, H=1, Q=0.1, R=0.4, x0=0, P0=1e200)
+    lost, kept = sl.compare(["rts"], model, [np.nan, np.nan, 1], ["mp100", "mp450"]).rows
+    assert lost["verdict"] == "failed"
+    assert kept["cov_error"] < 1e-40
+
+
+def test_a_fault_in_the_compiled_reference_is_caught_by_mpmath(monkeypatch):
+    from stabilitylab.replay.kernels.triple import TripleKernel
+
+    load = TripleKernel.load
+
+    def crooked(self, arithmetic, values):
+        words, tally = load(self, arithmetic, values)
+        return words * (1 + 2.0**-40), tally
+
+    monkeypatch.setattr(TripleKernel, "load", crooked)
+    [row] = sl.compare(["ud"], tracker(), [1, 2, 3], ["float64"]).rows
+    assert row["reference"].startswith("mp")
+    assert row["mean_error"] < 1e-14
+
+
+def test_a_model_with_no_exact_answer_is_refused():
+    model = sl.StateSpace(F=1, H=1, Q=0, R=0, x0=0, P0=1)
+    with pytest.raises(sl.InputError, match="innovation at step 1 is singular"):
+        sl.compare(["kalman"], model, [1, 1, 1], ["float32"])
+
+
+@pytest.mark.parametrize("names", [["kalman", "ud", "rts"], ["wiener", "array-wiener"], ["rls"]])
+def test_rows_depend_neither_on_chunks_nor_on_what_runs_beside_them(names, monkeypatch):
+    model, y, keywords = problem(sl.algorithms()[names[0]].kind, seed=1, steps=30)
+    lanes = [sl.arithmetic(name) for name in ("float16", "float32:rounding=stochastic", "dec5")]
+    alone = [sl.compare(names, model, y + k, lanes, **keywords).rows for k in range(3)]
+    monkeypatch.setattr(reference, "chunk_size", lambda inputs: 7)
+    problems = [Problem(model.inputs(y + k, **keywords), lanes) for k in range(3)]
+    together = score_problems(names, model, problems)
+    assert [[result.row for result in results] for results in together] == alone
+
+
+def test_a_breakdown_is_a_row_with_every_documented_key():
+    [row] = sl.compare("rts", tracker(P0=1e6 * np.eye(2)), [1, 2, 3], "float16").rows
+    assert (row["verdict"], row["breakdown"], row["breakdown_step"]) == ("failed", "overflow", 0)
+    assert (row["cause"], row["mean_error"], row["first_failed_step"]) == ("inputs", np.inf, 0)
+    fixed = "study case algorithm arithmetic cov_error sigma_error input_error asymmetry clamps"
+    fixed += " min_eigenvalue indefinite_steps first_indefinite_step operations"
+    assert set(fixed.split()) <= set(row)
