@@ -28,9 +28,18 @@ from stabilitylab.errors import InputError
 ROUTINES: dict[Any, Callable[..., Any]] = {}
 
 
+def _ranks(values: Any) -> np.ndarray:
+    """Floats in the same order as `values`. NumPy's sort for objects is upset by a NaN."""
+    ranks, present = np.full(values.shape, np.nan), ~np.isnan(values)
+    ranks[present] = np.unique(np.asarray(values)[present], return_inverse=True)[1]
+    return ranks
+
+
 def _giving_indices(name: str) -> Callable[..., Any]:
-    """A method whose result NumPy would otherwise make an `Array` of integers."""
-    return lambda self, *args, **kwargs: getattr(np.asarray(self), name)(*args, **kwargs)
+    def method(self: Array, *args: Any, **kwargs: Any) -> Any:
+        return getattr(_ranks(self), name)(*args, **kwargs)
+
+    return method
 
 
 def _whole_index(index: Any) -> Any:
@@ -82,7 +91,7 @@ class Array(np.ndarray):
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def dot(self, other: Any, out: Any = None) -> Any:  # type: ignore[override]
+    def dot(self, other: Any, out: Any = None) -> Any:
         return np.dot(self, other, out=out)
 
     def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
@@ -97,11 +106,14 @@ class Array(np.ndarray):
     argsort, argpartition = map(_giving_indices, ("argsort", "argpartition"))
     argmax, argmin = map(_giving_indices, ("argmax", "argmin"))
 
-    @property
+    def sort(self, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        self[...] = np.take_along_axis(np.asarray(self), self.argsort(axis, kind="stable"), axis)
+
+    @property  # type: ignore[misc]
     def real(self) -> Array:  # type: ignore[override]
         return adopt(self.arithmetic, elementwise(lambda x: x.real, self))
 
-    @property
+    @property  # type: ignore[misc]
     def imag(self) -> Array:  # type: ignore[override]
         return adopt(self.arithmetic, elementwise(lambda x: x.imag, self))
 
@@ -116,7 +128,7 @@ class Array(np.ndarray):
                 f"{function.__module__}.{function.__name__} is not available in {self.arithmetic}."
             )
         result = super().__array_function__(function, types, args, kwargs)
-        if result is None and args and isinstance(args[0], Array):
+        if result is None and args and isinstance(args[0], Array) and args[0].flags.writeable:
             args[0][...] = args[0]  # rounds what np.fill_diagonal and its like have stored
         return _keep(self.arithmetic, result)
 
@@ -153,7 +165,8 @@ def apply_ufunc(arithmetic: Arithmetic, ufunc: Any, method: str, inputs: Any, kw
         if ufunc in _LOOPS:
             ufunc = _LOOPS[ufunc]
             kwargs.pop("casting", None)
-        result = apply_elementwise(getattr(ufunc, method), *plain, **kwargs)
+        with np.errstate(all="ignore"):  # the hardware's flags are about our workings
+            result = apply_elementwise(getattr(ufunc, method), *plain, **kwargs)
         if type(result) in (int, float):  # an empty sum, or its `initial`
             result = lift(arithmetic, result)
     result = _keep(arithmetic, result)
@@ -166,7 +179,7 @@ def _is_rounded(ufunc: Any, method: str, operand: Any) -> bool:
 
 
 def _store(arithmetic: Arithmetic, result: Any, out: Any, where: Any = ...) -> Any:
-    if out.dtype != object and getattr(result, "dtype", object) == object:
+    if out.dtype != object and np.asarray(result).dtype == object:
         raise LeakError(
             f"A {out.dtype} array cannot hold the result of an operation in {arithmetic}. "
             "Make it with arithmetic.array(...)."
@@ -375,7 +388,7 @@ def _is_complex_array(values: Any) -> bool:
 
 def _isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
     """A question about the values held, so it is answered outside the arithmetic."""
-    return np.isclose(*map(to_float, (a, b, rtol, atol)), equal_nan=equal_nan)
+    return np.isclose(to_float(a), to_float(b), to_float(rtol), to_float(atol), equal_nan)
 
 
 def _round(a: Any, decimals: int = 0) -> Any:
@@ -400,6 +413,13 @@ def _nan_to_num(
     return result[()]
 
 
+def _median(a: Any, axis: int | None = None) -> Any:
+    arithmetic = arithmetic_of(a)
+    ordered = np.moveaxis(np.sort(adopt(arithmetic, a), axis), axis or 0, 0)
+    middle = ordered[(len(ordered) - 1) // 2 : len(ordered) // 2 + 1].mean(axis=0)
+    return adopt(arithmetic, np.where(np.isnan(ordered[-1]), ordered[-1], middle))[()]
+
+
 def _not_available(name: str, *args: Any, **kwargs: Any) -> Any:
     raise LeakError(f"numpy.{name} is not available in {arithmetic_of(*args)}.")
 
@@ -420,6 +440,8 @@ _LOOPS: dict[Any, Any] = {
 }
 
 
+ROUTINES.update(dict.fromkeys((np.degrees, np.rad2deg), lambda a: a * (180 / math.pi)))
+ROUTINES.update(dict.fromkeys((np.radians, np.deg2rad), lambda a: a * (math.pi / 180)))
 ROUTINES.update(
     {
         np.matmul: _matmul,
@@ -435,15 +457,16 @@ ROUTINES.update(
         np.round: _round,
         np.around: _round,
         np.angle: _angle,
+        np.median: _median,
         np.iscomplexobj: _is_complex_array,
         np.isrealobj: lambda a: not _is_complex_array(a),
         np.iscomplex: lambda a: a.imag != 0,
         np.isreal: lambda a: a.imag == 0,
-        **dict.fromkeys((np.degrees, np.rad2deg), lambda a: a * (180 / math.pi)),
-        **dict.fromkeys((np.radians, np.deg2rad), lambda a: a * (math.pi / 180)),
         # NumPy would return an array of objects unchanged.
         np.nan_to_num: _nan_to_num,
         np.real_if_close: functools.partial(_not_available, "real_if_close"),
-        **{test: _by_kind(test) for test in (np.isnan, np.isinf, np.isfinite)},
+        np.isnan: _by_kind(np.isnan),
+        np.isinf: _by_kind(np.isinf),
+        np.isfinite: _by_kind(np.isfinite),
     }
 )

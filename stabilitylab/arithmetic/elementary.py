@@ -66,9 +66,12 @@ def _at_special_point(name: str, arguments: list[Exact], precision: int) -> Exac
     if all(x and _is_finite(x) for x in arguments):
         return None
     if name == "hypot" and all(map(_is_finite, arguments)):
-        return abs(arguments[0] or arguments[1])
+        size = arguments[0] or arguments[1]
+        return -size if size < 0 else size or 0.0
     with np.errstate(all="ignore"):
-        result = float(getattr(np, name)(*map(_stand_in, arguments)))
+        # NumPy's `power` takes a root for 0.5, and so has the wrong answers at -0 and -infinity.
+        function: Any = np.float_power if name == "power" else getattr(np, name)
+        result = float(function(*map(_stand_in, arguments)))
     if result in (-1, 0, 1) or not math.isfinite(result):
         return result
     # What is left is an angle, a multiple of π/4.

@@ -117,7 +117,7 @@ def _as_array(name: str) -> property:
     return property(get)
 
 
-def _to_whole(rule: Callable[[Exact], int]) -> Callable[[Number], Number]:
+def _to_whole(rule: Any) -> Callable[[Number], Number]:
     def method(self: Number) -> Number:
         x = self.arithmetic.exact(self.value)
         if not x or not _is_finite(x):
@@ -304,11 +304,12 @@ class Number(Scalar):
             return self._whole_power(int(power))
         if power == 0.5:
             return self.sqrt()
-        if not math.isfinite(power) or power != int(power):
+        literal = exact(power)
+        if not _is_finite(literal) or literal != int(literal):
             return self.power(power)
         from stabilitylab.arithmetic.elementary import evaluate
 
-        value = evaluate(self.arithmetic, "power", [self.value], Fraction(int(power)))
+        value = evaluate(self.arithmetic, "power", [self.value], Fraction(literal))
         return Number(value, self.arithmetic)
 
     def __rpow__(self, base: Any) -> Any:

@@ -179,7 +179,7 @@ def _einsum(subscripts: Any, *operands: Any, optimize: Any = False, dtype: Any =
         kept = "..." + "".join(letter for letter in letters if given.count(letter) == 1)
     summed = "".join(letter for letter in letters if letter not in kept)
     # NumPy's einsum, on positions in place of numbers, lays each operand out over all the axes.
-    spread = []
+    spread: list[Matrix] = []
     for chosen in arrays:
         marks = [np.ones(x.shape, dtype=int) for x in arrays]
         marks[len(spread)] = np.arange(chosen.size).reshape(chosen.shape)
@@ -189,6 +189,15 @@ def _einsum(subscripts: Any, *operands: Any, optimize: Any = False, dtype: Any =
     if not others:
         return last.sum(axis=-1)
     return _vecdot(functools.reduce(np.multiply, others), last)
+
+
+def _cov(m: Any, y: Any = None, rowvar: bool = True, bias: bool = False, ddof: Any = None) -> Any:
+    arithmetic = arithmetic_of(m, y)
+    parts = [adopt(arithmetic, x) for x in (m, y) if x is not None]
+    X = np.vstack([x if rowvar else x.T for x in parts])
+    X = X - X.mean(axis=1, keepdims=True)
+    count = X.shape[1] - ((not bias) if ddof is None else ddof)
+    return (X @ basics.hermitian(X) / count).squeeze()
 
 
 def _vecdot(a: Any, b: Any) -> Any:
@@ -205,6 +214,7 @@ ROUTINES.update(
         np.linalg.multi_dot: _multi_dot,
         np.linalg.norm: norm,
         np.linalg.slogdet: _slogdet,
+        np.cov: _cov,
         np.einsum: _einsum,
         np.vecdot: lambda a, b: _vecdot(np.conj(a), b),
         np.linalg.qr: qr,
