@@ -94,10 +94,9 @@ def columns_of(rows: Sequence[Row]) -> list[Column]:
         if key != "case":
             columns.append(Column(key, [row.get(key) for row in rows]))
             continue
-        swept = dict.fromkeys(name for case in cases for name in case)
-        for name in swept:
+        for name in dict.fromkeys(name for case in cases for name in case):
             heading = str(name)
-            while heading in keys or (heading != name and heading in swept and "." in heading):
+            while heading in keys or any(heading == column.name for column in columns):
                 heading = f"case.{heading}"
             columns.append(Column(heading, [case.get(name) for case in cases], swept=True))
     return columns

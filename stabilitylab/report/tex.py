@@ -9,7 +9,7 @@ _TEXT = {
     **{mark: "\\" + mark for mark in "#%&{}"},
     # In braces, since after the end of a row they would be its options.
     **{mark: "{" + mark + "}" for mark in "[]*"},
-    "_": r"\_\allowbreak{}",
+    "_": r"\texttt{\char95}\allowbreak{}",
     "^": r"\^{}",
     "~": r"\~{}",
     "`": r"\`{}",

@@ -1,5 +1,6 @@
 """One panel's series as shapes: lines, bands, markers, and the signs of failure."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,9 +9,8 @@ import numpy as np
 from stabilitylab.report.plots.looks import Look
 from stabilitylab.report.plots.scales import Scale
 from stabilitylab.report.plots.shapes import Drawing, Marker, Pen, Point
-from stabilitylab.studies.outcome import Series
+from stabilitylab.studies.outcome import Panel, Series
 
-LEDGE = 20  # the height of the strip along the top edge that holds breakdowns
 APART = 8  # markers nearer than this hide each other
 MARKER_SPACING = 80
 SPARSE = 14  # a series with this much room for each point has a marker on every one
@@ -20,6 +20,16 @@ SHIFTS = (0, 1, -1, 2, -2, 3, -3)
 def floats(values: Sequence[float | None]) -> np.ndarray:
     """None is NaN."""
     return np.array(values, dtype=float)
+
+
+def ledge_height(rows: int) -> float:
+    return APART * (rows + 0.5) if rows else 0
+
+
+def ledge_rows(panels: Sequence[Panel]) -> int:
+    """How many rows of crosses the strip along the top edge needs for the breakdowns."""
+    most = max(sum(not np.isfinite(floats(s.y)).all() for s in panel.series) for panel in panels)
+    return min(max(math.ceil(most / 3), 2), 6) if most else 0
 
 
 @dataclass
@@ -33,8 +43,14 @@ class Plot:
     height: float
     x_scale: Scale
     y_scale: Scale
+    ledge_rows: int
     signs: set[str]  # those that the legend has to explain
     taken: list[Point] = field(default_factory=list)
+
+    @property
+    def ledge(self) -> float:
+        """The height of the strip that holds the breakdowns."""
+        return ledge_height(self.ledge_rows)
 
     def add(self, series: Series, look: Look, turn: float) -> None:
         """`turn`, in [0, 1), staggers the markers of series that may coincide."""
@@ -50,11 +66,14 @@ class Plot:
             self._band(x, [floats(edge)[kept] for edge in series.spread], broken, look)
         plain = ~broken & (beyond == 0) & ~failed
         if series.style == "dots":
-            for point in points[plain] if look.marker else ():
-                self.drawing.mark(look.marker, *point)  # type: ignore[arg-type]
+            for point in points[plain]:
+                self.drawing.mark(look.marker or Marker("dot", look.colour), *point)
         else:
             for run in _runs(~broken):
-                self.drawing.line(look.pen, points[run])
+                # Swings from one edge to the other would paint over every other series.
+                swings = np.flatnonzero(abs(np.diff(beyond[run])) == 2) + 1
+                for part in np.split(run, swings):
+                    self.drawing.line(look.pen, points[part])
                 self._markers(points[run], plain[run], look, None if sparse else turn)
         for side, shape in ((1, "above"), (-1, "below")):
             for point in _thinned(points[~broken & (beyond == side)], MARKER_SPACING / 2):
@@ -101,25 +120,29 @@ class Plot:
         """A cross on the ledge for each breakdown, tied to its curve by a dotted line."""
         thread = Pen(look.colour, 1, (1, 3))
         last = -np.inf
+        # A cross that is set aside must stay nearer to its own x than to the next one.
+        gaps = np.diff(np.unique(points[:, 0]))
+        leeway = (gaps.min() - APART) / 2 if sparse and gaps.size else 2 * APART
         for run in _runs(broken):
             spots: list[Point] = []
             for at in points[run if sparse else run[:1], 0]:
                 if sparse or abs(at - last) >= APART:
-                    spots.append(self._ledge(at))
+                    spots.append(self._on_ledge(at, leeway))
                     self._sign("broken", "cross", look, spots[-1])
                     last = at
             if not sparse:
-                height = spots[0][1] if spots else self.top - LEDGE / 4
+                height = spots[0][1] if spots else self.top - 0.75 * APART
                 spots += [(at, height) for at in points[run[[0, -1]], 0]][len(spots) :]
             if joined:
                 before, after = points[max(run[0] - 1, 0) : run[0]], points[run[-1] + 1 :][:1]
                 self.drawing.line(thread, np.vstack([before, spots, after]))
 
-    def _ledge(self, at: float) -> Point:
-        """A place near `at`. Crosses that fall together are set side by side, in two rows."""
-        across = [at + APART * shift for shift in (*SHIFTS, 4, -4, 5, -5, 6, -6, 7, -7)]
-        inside = [x for x in across if x == at or 4 <= x - self.left <= self.width - 4]
-        return self._claim([(x, self.top - LEDGE * row) for x in inside for row in (0.27, 0.73)])
+    def _on_ledge(self, at: float, leeway: float) -> Point:
+        """A place near `at`. Crosses that fall together are stacked, and then set side by side."""
+        across = [at + APART * shift for shift in SHIFTS if APART * abs(shift) <= leeway]
+        inside = [x for x in across if 4 <= x - self.left <= self.width - 4] or [at]
+        heights = [self.top - APART * (row + 0.75) for row in range(self.ledge_rows)]
+        return self._claim([(x, y) for x in inside for y in heights])
 
     def _claim(self, spots: list[Point]) -> Point:
         """The first of `spots` that is free, or else the first."""

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from stabilitylab.report.plots import fonts, looks, scales
-from stabilitylab.report.plots.curves import LEDGE, Plot, floats
-from stabilitylab.report.plots.shapes import INK, LINE_HEIGHT, Drawing, Label, Marker, Pen
+from stabilitylab.report.plots.curves import Plot, floats, ledge_height, ledge_rows
+from stabilitylab.report.plots.legend import add_legend
+from stabilitylab.report.plots.shapes import LINE_HEIGHT, Drawing, Label, Pen
 from stabilitylab.report.text import one_line
 from stabilitylab.studies.outcome import Figure, Panel
 
@@ -16,13 +17,8 @@ EDGE = 8
 GUTTER = 22
 GRID, FRAME = Pen("#e8e8e8"), Pen("#888888")
 SLANT = 45
-SAMPLE = 34  # the length of a legend's sample of a line
-SIGNS = {
-    "failed": ("cross", "failed"),
-    "broken": ("cross", "on the top edge: broke down"),
-    "above": ("above", "above the axis"),
-    "below": ("below", "below the axis"),
-}
+
+Ticks = list[tuple[float, str]]
 
 
 def lay_out(figure: Figure, titled: bool = False) -> Drawing:
@@ -37,14 +33,14 @@ def lay_out(figure: Figure, titled: bool = False) -> Drawing:
     left = EDGE + LINE_HEIGHT * len(y_label) + 12 + max(_widths(y_ticks), default=0)
     left, width, x_ticks, slanted = _across(drawing, x_scale, left, columns, bool(figure.x_ticks))
     below = 22 + (0.71 * max(_widths(x_ticks)) if slanted else 0)
-    every = [series for panel in panels for series in panel.series]
-    ledge = 0 if all(np.isfinite(floats(series.y)).all() for series in every) else LEDGE
+    crosses = ledge_rows(panels)
+    ledge = ledge_height(crosses)
     chosen, signs = looks.assign(figure), set[str]()
 
     y: float = EDGE
     if titled:
         title = fonts.wrap(figure.title, drawing.width - 2 * EDGE, bold=True)
-        y = _lines(drawing, title, Label("", EDGE, y, bold=True)) + EDGE
+        y = drawing.paragraph(title, Label("", EDGE, y, bold=True)) + EDGE
     first = y
     for start in range(0, len(panels), columns):
         row = panels[start : start + columns]
@@ -53,9 +49,9 @@ def lay_out(figure: Figure, titled: bool = False) -> Drawing:
         for column, (panel, title) in enumerate(zip(row, titles, strict=True)):
             x = left + column * (width + GUTTER)
             above = top - ledge - 5 - LINE_HEIGHT * len(title)
-            _lines(drawing, title, Label("", x, above, bold=True))
-            plot = Plot(drawing, x, top, width, height, x_scale, y_scale, signs)
-            _frame(plot, ledge, x_ticks, y_ticks if column == 0 else [], slanted)
+            drawing.paragraph(title, Label("", x, above, bold=True))
+            plot = Plot(drawing, x, top, width, height, x_scale, y_scale, crosses, signs)
+            _frame(plot, x_ticks, y_ticks if column == 0 else [], slanted)
             for index, series in enumerate(panel.series):
                 plot.add(series, chosen[looks.key(series)], (index + 0.5) / len(panel.series))
             if not any(len(series.x) for series in panel.series):
@@ -65,10 +61,10 @@ def lay_out(figure: Figure, titled: bool = False) -> Drawing:
         x = EDGE + LINE_HEIGHT * index + 11
         drawing.labels.append(Label(line, x, (first + y - below + 14) / 2, "middle", 90))
     room = columns * (width + GUTTER) - GUTTER
-    y = _lines(
-        drawing, fonts.wrap(figure.x_label, room), Label("", left + room / 2, y - 4, "middle")
+    y = drawing.paragraph(
+        fonts.wrap(figure.x_label, room), Label("", left + room / 2, y - 4, "middle")
     )
-    drawing.height = math.ceil(_legend(drawing, chosen, signs, left, y + 10, room) + EDGE)
+    drawing.height = math.ceil(add_legend(drawing, chosen, signs, left, y + 5, room) + EDGE)
     return drawing
 
 
@@ -81,9 +77,6 @@ def _scales(figure: Figure, ticks: int) -> tuple[scales.Scale, scales.Scale]:
         names = {x: "".join(fonts.wrap(name, 250, 1)) for x, name in figure.x_ticks.items()}
         x_scale = replace(x_scale, ticks=names)
     return x_scale, scales.fit(figure.y_scale, ys, 7, clip=True)
-
-
-Ticks = list[tuple[float, str]]
 
 
 def _widths(ticks: Ticks) -> list[float]:
@@ -118,8 +111,8 @@ def _across(
     return left, panel_width(), kept, True
 
 
-def _frame(plot: Plot, ledge: float, x_ticks: Ticks, y_ticks: Ticks, slanted: bool) -> None:
-    drawing, left, top = plot.drawing, plot.left, plot.top
+def _frame(plot: Plot, x_ticks: Ticks, y_ticks: Ticks, slanted: bool) -> None:
+    drawing, left, top, ledge = plot.drawing, plot.left, plot.top, plot.ledge
     right, bottom = left + plot.width, top + plot.height
     for share, text in plot.y_scale.placed_ticks():
         y = bottom - share * plot.height
@@ -135,44 +128,3 @@ def _frame(plot: Plot, ledge: float, x_ticks: Ticks, y_ticks: Ticks, slanted: bo
     if ledge:
         corners = [(left, top), (left, top - ledge), (right, top - ledge), (right, top)]
         drawing.bands.setdefault("#bbbbbb", []).append(np.array(corners))
-
-
-def _lines(drawing: Drawing, lines: list[str], corner: Label) -> float:
-    """Lines of text that hang from `corner`. Returns where they end."""
-    for index, line in enumerate(lines):
-        drawing.labels.append(replace(corner, text=line, y=corner.y + LINE_HEIGHT * index + 12))
-    return corner.y + LINE_HEIGHT * len(lines)
-
-
-def _legend(
-    drawing: Drawing,
-    chosen: dict[looks.Key, looks.Look],
-    signs: set[str],
-    left: float,
-    y: float,
-    room: float,
-) -> float:
-    """The series in columns, and under them the signs that were used. Returns where it ends."""
-    series = [
-        (label, None if style == "dots" else look.pen, look.marker)
-        for (label, _, style), look in chosen.items()
-        if label
-    ]
-    meanings = [
-        (text, None, Marker(shape, INK)) for name, (shape, text) in SIGNS.items() if name in signs
-    ]
-    for entries in (series, meanings):
-        texts = [fonts.wrap(label, room / 2 - SAMPLE - 24) for label, _, _ in entries]
-        step = SAMPLE + 20 + max((fonts.width(t) for lines in texts for t in lines), default=0)
-        count = max(int(room // step), 1)
-        for start in range(0, len(entries), count):
-            ends = []
-            for column, (_, pen, marker) in enumerate(entries[start : start + count]):
-                x = left + column * step
-                if pen:
-                    drawing.line(pen, [(x, y + 8), (x + SAMPLE, y + 8)])
-                if marker:
-                    drawing.mark(marker, x + SAMPLE / 2, y + 8)
-                ends.append(_lines(drawing, texts[start + column], Label("", x + SAMPLE + 6, y)))
-            y = max(*ends, y + LINE_HEIGHT) + 3
-    return y

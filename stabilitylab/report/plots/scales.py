@@ -135,7 +135,7 @@ def _signed(series: list[np.ndarray], count: int, clip: bool) -> Scale:
 
     negative = any((values < 0).any() for values in series)
     ticks = {0.0: "0"}
-    for e in _powers(max(low, -323), high, count // 2 if negative else count):
+    for e in _powers(max(low, -323), high, count * 3 // 4 if negative else count):
         ticks |= {10.0**e: _power(e), -(10.0**e): "−" + _power(e)}
     reach = high - low + gap
     return Scale(spread, -reach if negative else 0, reach, ticks)

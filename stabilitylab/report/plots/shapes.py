@@ -1,6 +1,6 @@
 """What a drawing is made of. Lengths are in CSS pixels, and y runs down the page."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -84,6 +84,13 @@ class Drawing:
 
     def mark(self, marker: Marker, x: float, y: float) -> None:
         self.marks.setdefault(marker, []).append((x, y))
+
+    def paragraph(self, lines: list[str], corner: Label) -> float:
+        """Lines of text that hang from `corner`. Returns where they end."""
+        for index, line in enumerate(lines):
+            baseline = corner.y + LINE_HEIGHT * index + FONT_SIZE
+            self.labels.append(replace(corner, text=line, y=baseline))
+        return corner.y + LINE_HEIGHT * len(lines)
 
     def layered_marks(self) -> list[tuple[Marker, list[Point]]]:
         """Signs of trouble come last, so that nothing covers them."""
