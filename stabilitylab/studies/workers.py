@@ -1,5 +1,6 @@
 """Where work runs: in this process, on this machine's cores, or on a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
@@ -73,9 +74,14 @@ class Workers:
                 client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
             except TimeoutError:
                 raise InputError(f"The cluster at {self.scheduler!r} has no workers.") from None
-            keys = {client.submit(job, pure=False): key for key, job in work.items()}
+            # Sent as bytes, so that the scheduler itself need not have the package.
+            sealed = [pickle.dumps(job) for job in work.values()]
+            futures = client.map(lambda job: pickle.loads(job)(), sealed, pure=False)
+            keys = dict(zip(futures, work, strict=True))
             try:
                 for future in distributed.as_completed(keys, loop=client.loop):
                     yield keys.pop(future), future.result()
+            except ImportError as error:
+                raise InputError(f"Install stabilitylab on every worker: {error}.") from None
             except (distributed.KilledWorker, distributed.CancelledError) as error:
                 raise WorkerLost(f"The cluster lost part of the work: {error}") from error

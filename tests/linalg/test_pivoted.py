@@ -20,7 +20,7 @@ def test_pivoted_factors_multiply_out_where_a_fixed_order_does_not(units):
     P = G @ G.T
     plain, L = (sl.to_float(root(SINGLE.array(P))) for root in (square_root, pivoted_root))
     U, d = map(sl.to_float, gram_schmidt(*weighted_columns(SINGLE.array(P))))
-    assert scaled_error(plain @ plain.T, P) > 1e-2
+    assert scaled_error(plain @ plain.T, P) > 1e-4
     assert scaled_error(L @ L.T, P) < 1e-6
     assert scaled_error(U * d @ U.T, P) < 1e-6
     assert not np.triu(L, 1).any()

@@ -80,7 +80,7 @@ def test_two_processes_give_the_rows_of_one(plain):
 
 def test_a_dask_cluster_gives_the_rows_of_one_process(plain):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
         [outcome] = execute([seeded()], workers=Workers(scheduler=cluster.scheduler_address))
     assert outcome.rows == plain.rows
