@@ -1,0 +1,66 @@
+"""What the figures need beyond the rows. Each function gives JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from stabilitylab.arithmetic.names import arithmetic
+from stabilitylab.estimators import state_space
+from stabilitylab.estimators.catalogue import ALGORITHMS
+from stabilitylab.lab.runner import run, run_many
+from stabilitylab.studies.builtin.field import cases
+from stabilitylab.studies.outcome import Row
+
+# One of each way to update. The rest differ from these in the time update, or by a bracket.
+SWEPT = ("kalman", "joseph", "information", "sqrt-kalman", "potter", "carlson", "ud", "srif")
+_DISTANCES = [float(f"{first}e-{k}") for k in range(1, 17) for first in (3, 1)]
+_RLS = [each for each in ALGORITHMS.values() if each.kind == "regression"]
+_WIND_UP_STRIDE = 25
+
+
+def sweep_of_d() -> list[Row]:
+    from stabilitylab.lab.comparison import Problem, score_problems
+
+    lanes = [arithmetic(name) for name in cases.ARITHMETICS]
+    made = [cases.sensors(d) for d in _DISTANCES]
+    problems = [Problem(model.inputs(y), lanes) for model, y in made]
+    kept = ("algorithm", "arithmetic", "verdict", "cov_error", "input_error")
+    return [
+        {key: result.row[key] for key in kept} | {"case": {"d": d}}
+        for d, results in zip(_DISTANCES, score_problems(SWEPT, made[0][0], problems), strict=True)
+        for result in results
+    ]
+
+
+def smoothed_variances() -> dict[str, list[float]]:
+    """Of the vague prior, by each smoother in float32 and by the reference."""
+    model, y = cases.vague()
+    runs = {
+        each.name: run(each, model, y, "float32") for each in ALGORITHMS.values() if each.smooth
+    }
+    runs["reference"] = run(state_space.REFERENCE_SMOOTHER, model, y, "mp50")
+    return {name: each.covariances.ravel().tolist() for name, each in runs.items()}
+
+
+def late_courses() -> list[Row]:
+    """Rows with their traces, for the built-in forms of RLS and the one that works out `uᵀ P`."""
+    from stabilitylab.lab.comparison import Problem, score_problems
+
+    model, y = cases.late()
+    problem = Problem(model.inputs(y), [arithmetic("float32"), arithmetic("float64")])
+    [results] = score_problems([*_RLS, cases.RLS_BY_ROW], model, [problem], traces=True)
+    return [
+        each.row | {"traces": {key: each.traces[key] for key in ("step", "cov_error")}}
+        for each in results
+    ]
+
+
+def wound_up_variances() -> dict[str, Any]:
+    """The largest variance that `sqrt-rls` holds, at every so many steps, by arithmetic."""
+    model, y = cases.wind_up()
+    steps = np.arange(0, len(y), _WIND_UP_STRIDE)
+    largest = {
+        each.arithmetic: each.covariances[steps].diagonal(0, 1, 2).max(axis=1).tolist()
+        for each in run_many("sqrt-rls", model, [y], cases.ARITHMETICS)
+    }
+    return {"steps": steps.tolist(), "largest": largest}
