@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import functools
-import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -13,19 +11,14 @@ import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.exact import Exact, exact, nearest_float
-from stabilitylab.arithmetic.numbers import (
-    EMULATION,
-    Complex,
-    LeakError,
-    Number,
-    Scalar,
-    apply_elementwise,
-    lift,
-)
+from stabilitylab.arithmetic.leaks import EMULATION, LeakError, apply_elementwise
+from stabilitylab.arithmetic.numbers import Complex, Number, Scalar, lift
 from stabilitylab.errors import InputError
 
-# NumPy functions and ufuncs that have a routine of ours. `linalg` adds its own.
+# NumPy functions that have a routine of ours, and ufuncs that another stands in for. `products`,
+# `routines` and `linalg` fill them.
 ROUTINES: dict[Any, Callable[..., Any]] = {}
+LOOPS: dict[Any, Any] = {}
 
 
 def _ranks(values: Any) -> np.ndarray:
@@ -162,8 +155,8 @@ def apply_ufunc(arithmetic: Arithmetic, ufunc: Any, method: str, inputs: Any, kw
         ]
         if method == "at":
             plain[1] = _whole_index(inputs[1])
-        if ufunc in _LOOPS:
-            ufunc = _LOOPS[ufunc]
+        if ufunc in LOOPS:
+            ufunc = LOOPS[ufunc]
             kwargs.pop("casting", None)
         with np.errstate(all="ignore"):  # the hardware's flags are about our workings
             result = apply_elementwise(getattr(ufunc, method), *plain, **kwargs)
@@ -285,188 +278,3 @@ def to_fraction(values: Any) -> Any:
             raise InputError(f"{x!r} has no value as a fraction.") from None
 
     return elementwise(convert, values)[()]
-
-
-def _complex_dot(arithmetic: Arithmetic, left: Sequence[Any], right: Sequence[Any]) -> Any:
-    if not (arithmetic.fused or arithmetic.accumulator is not None):
-        products = [a * b for a, b in zip(left, right, strict=True)]
-        return sum(products[1:], products[0])
-    # To fuse or accumulate, each part is one real dot product of twice the length.
-    straight = [part.value for a in left for part in (a.real, a.imag)]
-    real = [part.value for b in right for part in (b.real, -b.imag)]
-    imag = [part.value for b in right for part in (b.imag, b.real)]
-    return Complex(*(Number(arithmetic.dot(straight, side), arithmetic) for side in (real, imag)))
-
-
-def _products(arithmetic: Arithmetic, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The product of two plain 2-D object arrays."""
-    result = np.empty(len(a) * b.shape[1], dtype=object)
-    if not len(b):
-        result[:] = lift(arithmetic, 0)
-    elif any(type(x) is Complex for side in (a, b) for x in side.flat):
-        result[:] = [_complex_dot(arithmetic, u, v) for u in a.tolist() for v in b.T.tolist()]
-    else:
-        rows, columns = ([[x.value for x in line] for line in side.tolist()] for side in (a, b.T))
-        result[:] = [Number(arithmetic.dot(u, v), arithmetic) for u in rows for v in columns]
-    return result.reshape(len(a), b.shape[1])
-
-
-def _matmul(left: Any, right: Any) -> Any:
-    arithmetic = arithmetic_of(left, right)
-    a, b = (adopt(arithmetic, x).view(np.ndarray) for x in (left, right))
-    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[max(-2, -b.ndim)]:
-        raise ValueError(f"Shapes {a.shape} and {b.shape} do not fit in a matrix product.")
-    rows, columns = a if a.ndim > 1 else a[None], b if b.ndim > 1 else b[:, None]
-    if rows.ndim == columns.ndim == 2:
-        result = _products(arithmetic, rows, columns)
-    else:
-        stack = np.broadcast_shapes(rows.shape[:-2], columns.shape[:-2])
-        rows, columns = (np.broadcast_to(x, stack + x.shape[-2:]) for x in (rows, columns))
-        result = np.empty((*stack, rows.shape[-2], columns.shape[-1]), dtype=object)
-        for index in np.ndindex(stack):
-            result[index] = _products(arithmetic, rows[index], columns[index])
-    result = result[..., 0, :] if a.ndim == 1 else result
-    result = result[..., 0] if b.ndim == 1 else result
-    return wrap(arithmetic, result) if result.ndim else result[()]
-
-
-def _tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
-    arithmetic = arithmetic_of(a, b)
-    a, b = adopt(arithmetic, a), adopt(arithmetic, b)
-    pair = (range(-axes, 0), range(axes)) if isinstance(axes, int) else axes
-    over_a, over_b = (np.atleast_1d(np.array(side, dtype=int)) for side in pair)
-    count = len(over_a)
-    a, b = np.moveaxis(a, over_a, range(-count, 0)), np.moveaxis(b, over_b, range(count))
-    if a.shape[a.ndim - count :] != b.shape[:count]:
-        raise ValueError(f"Shapes {a.shape} and {b.shape} do not fit in a sum of products.")
-    shape, inner = a.shape[: a.ndim - count] + b.shape[count:], int(np.prod(b.shape[:count]))
-    rows, columns = math.prod(a.shape[: a.ndim - count]), math.prod(b.shape[count:])
-    return _matmul(a.reshape(rows, inner), b.reshape(inner, columns)).reshape(shape)[()]
-
-
-def _dot(a: Any, b: Any) -> Any:
-    if not np.ndim(a) or not np.ndim(b):
-        return adopt(arithmetic_of(a, b), a) * b
-    return _matmul(a, b) if np.ndim(b) <= 2 else _tensordot(a, b, (-1, -2))
-
-
-def _inner(a: Any, b: Any) -> Any:
-    return _tensordot(a, b, (-1, -1)) if np.ndim(a) and np.ndim(b) else _dot(a, b)
-
-
-def _sign(values: Array) -> Any:
-    signs = elementwise(lambda x: 1 if x > 0 else -1 if x < 0 else x, values)
-    return adopt(values.arithmetic, signs)[()]
-
-
-def _by_kind(test: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A test for infinities and NaN that no finite number fails, however large."""
-
-    def kind(x: Any) -> complex:
-        parts = (exact_value(x.real), exact_value(x.imag))
-        return complex(*(part if isinstance(part, float) else 0.0 for part in parts))
-
-    return lambda values: test(elementwise(kind, values).astype(complex))
-
-
-def _larger(a: Any, b: Any) -> Any:
-    """As `np.maximum` of floats, which passes NaN on. Its loop for objects does not."""
-    return a if a >= b or a != a else b
-
-
-def _smaller(a: Any, b: Any) -> Any:
-    return a if a <= b or a != a else b
-
-
-def _is_negative(x: Any) -> bool:
-    return math.copysign(1, nearest_float(exact_value(x))) < 0
-
-
-def _is_complex_array(values: Any) -> bool:
-    return any(isinstance(x, Complex) for x in np.asarray(values).flat)
-
-
-def _isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
-    """A question about the values held, so it is answered outside the arithmetic."""
-    return np.isclose(to_float(a), to_float(b), to_float(rtol), to_float(atol), equal_nan)
-
-
-def _round(a: Any, decimals: int = 0) -> Any:
-    return adopt(arithmetic_of(a), elementwise(lambda x: round(x, decimals), a))[()]
-
-
-def _angle(z: Any, deg: bool = False) -> Any:
-    angle = np.arctan2(z.imag, z.real)
-    return np.degrees(angle) if deg else angle
-
-
-def _nan_to_num(
-    x: Any, copy: bool = True, nan: Any = 0, posinf: Any = None, neginf: Any = None
-) -> Any:
-    arithmetic = arithmetic_of(x)
-    result = adopt(arithmetic, x).copy() if copy else adopt(arithmetic, x)
-    largest = getattr(arithmetic, "largest", None) or math.inf
-    for sign, given in ((1, posinf), (-1, neginf)):
-        if np.any(infinite := np.isinf(result) & (np.sign(result) == sign)):
-            result[infinite] = sign * largest if given is None else given
-    result[np.isnan(result)] = nan
-    return result[()]
-
-
-def _median(a: Any, axis: int | None = None) -> Any:
-    arithmetic = arithmetic_of(a)
-    ordered = np.moveaxis(np.sort(adopt(arithmetic, a), axis), axis or 0, 0)
-    middle = ordered[(len(ordered) - 1) // 2 : len(ordered) // 2 + 1].mean(axis=0)
-    return adopt(arithmetic, np.where(np.isnan(ordered[-1]), ordered[-1], middle))[()]
-
-
-def _not_available(name: str, *args: Any, **kwargs: Any) -> Any:
-    raise LeakError(f"numpy.{name} is not available in {arithmetic_of(*args)}.")
-
-
-# Ufuncs whose loop for objects is missing, or differs from the one for floats.
-_LOOPS: dict[Any, Any] = {
-    np.maximum: np.frompyfunc(_larger, 2, 1, identity=None),
-    np.minimum: np.frompyfunc(_smaller, 2, 1, identity=None),
-    np.fmax: np.frompyfunc(lambda a, b: a if a >= b or b != b else b, 2, 1, identity=None),
-    np.fmin: np.frompyfunc(lambda a, b: a if a <= b or b != b else b, 2, 1, identity=None),
-    np.copysign: np.frompyfunc(lambda a, b: -abs(a) if _is_negative(b) else abs(a), 2, 1),
-    np.float_power: np.power,
-    np.divmod: np.frompyfunc(divmod, 2, 2),
-    np._core.umath.clip: np.frompyfunc(lambda x, low, high: _smaller(_larger(x, low), high), 3, 1),  # type: ignore[attr-defined]
-    np.floor: np.frompyfunc(Number.floor, 1, 1),
-    np.ceil: np.frompyfunc(Number.ceil, 1, 1),
-    np.trunc: np.frompyfunc(Number.trunc, 1, 1),
-}
-
-
-ROUTINES.update(dict.fromkeys((np.degrees, np.rad2deg), lambda a: a * (180 / math.pi)))
-ROUTINES.update(dict.fromkeys((np.radians, np.deg2rad), lambda a: a * (math.pi / 180)))
-ROUTINES.update(
-    {
-        np.matmul: _matmul,
-        np.linalg.matmul: _matmul,
-        np.dot: _dot,
-        np.inner: _inner,
-        np.tensordot: _tensordot,
-        np.vdot: lambda a, b: _matmul(np.conj(np.ravel(a)), np.ravel(b)),
-        np.sign: _sign,
-        np.signbit: lambda a: elementwise(_is_negative, a).astype(bool)[()],
-        np.isclose: _isclose,
-        np.allclose: lambda *args, **kwargs: bool(np.all(_isclose(*args, **kwargs))),
-        np.round: _round,
-        np.around: _round,
-        np.angle: _angle,
-        np.median: _median,
-        np.iscomplexobj: _is_complex_array,
-        np.isrealobj: lambda a: not _is_complex_array(a),
-        np.iscomplex: lambda a: a.imag != 0,
-        np.isreal: lambda a: a.imag == 0,
-        # NumPy would return an array of objects unchanged.
-        np.nan_to_num: _nan_to_num,
-        np.real_if_close: functools.partial(_not_available, "real_if_close"),
-        np.isnan: _by_kind(np.isnan),
-        np.isinf: _by_kind(np.isinf),
-        np.isfinite: _by_kind(np.isfinite),
-    }
-)

@@ -2,36 +2,21 @@
 
 from __future__ import annotations
 
-import dis
 import math
 import numbers
 import operator
 import sys
 from collections.abc import Callable, Sequence
-from contextvars import ContextVar
 from fractions import Fraction
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic, Value
 from stabilitylab.arithmetic.exact import Exact, exact, nearest_float
+from stabilitylab.arithmetic.leaks import LeakError, is_formatting, refuse_plain_dot
 
 _LITERALS = (numbers.Real, np.bool_, numbers.Number)
-
-# The run of a user's function that this thread is in, if any: see `lab.emulation`.
-EMULATION: ContextVar[Any] = ContextVar("emulation", default=None)
-
-
-class LeakError(TypeError):
-    """An operation would have left the arithmetic, or dropped one of its options."""
-
-    def __init__(self, message: str) -> None:
-        super().__init__(message)
-        if (emulation := EMULATION.get()) is not None:
-            # The function may catch it, and go on along a path that NumPy would not take.
-            emulation.refusals.append(self)
 
 
 def _is_complex(x: Any) -> bool:
@@ -49,7 +34,7 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Number, Any], Any
         elif isinstance(other, complex | np.complexfloating):
             pair = (self, lift(arithmetic, other))
             result = getattr(operator, python_name)(*(pair[::-1] if reflected else pair))
-            return _refuse_plain_dot(name, self, other, result)
+            return refuse_plain_dot(name, self, other, result)
         elif isinstance(other, (Number, *_LITERALS)):
             b = self.operand(other)
         else:
@@ -57,45 +42,10 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Number, Any], Any
         a, b = (b, self.value) if reflected else (self.value, b)
         result = Number(getattr(arithmetic, name)(a, b), arithmetic)
         if arithmetic.fused or arithmetic.accumulator is not None:
-            _refuse_plain_dot(name, self, other, result)
+            refuse_plain_dot(name, self, other, result)
         return result
 
     return method
-
-
-def apply_elementwise(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    """Call a ufunc that is no dot product, from a frame that `_refuse_plain_dot` knows."""
-    return function(*args, **kwargs)
-
-
-def _refuse_plain_dot(name: str, a: Scalar, b: Any, result: Any) -> Any:
-    """`result`, unless it comes from NumPy's own dot loop, which drops `fma` and `accumulate`.
-
-    That loop is in C, so its products and its sums all seem to come from one instruction of the
-    calling Python code. Python code that multiplies and adds takes two.
-    """
-    if not a.arithmetic.fused and a.arithmetic.accumulator is None:
-        return result
-    frame = sys._getframe(2)
-    if frame.f_code is apply_elementwise.__code__:
-        return result
-    here = (frame.f_code, frame.f_lasti)
-    if name == "mul":
-        result.product_of = here
-    elif name == "add" and all(
-        getattr(term, "product_of", None) == here for term in (a, b) if isinstance(term, Scalar)
-    ):
-        raise LeakError(
-            f"A plain NumPy array cannot use the fma or accumulate option of {a.arithmetic} "
-            "in a dot product. Pass it through arithmetic.array(...) again."
-        )
-    return result
-
-
-def _is_formatting(frame: FrameType) -> bool:
-    """Whether `frame` is at a `%`, which asks for a float only to put it in a text."""
-    at = (step for step in dis.get_instructions(frame.f_code) if step.offset == frame.f_lasti)
-    return any(step.opname == "BINARY_OP" and step.argrepr in ("%", "%=") for step in at)
 
 
 def _as_array(name: str) -> property:
@@ -172,7 +122,7 @@ class Scalar:
         return self
 
     def __float__(self) -> float:
-        if isinstance(self, Number) and _is_formatting(sys._getframe(1)):
+        if isinstance(self, Number) and is_formatting(sys._getframe(1)):
             return nearest_float(self.arithmetic.exact(self.value))
         raise LeakError(
             f"A {self.arithmetic} number does not turn into a float64 unasked, as float(x), a "
@@ -366,7 +316,7 @@ class Complex(Scalar):
             result = Complex(self.real + other, self.imag)
         else:
             result = Complex(self.real + other.real, self.imag + other.imag)
-        return _refuse_plain_dot("add", self, other, result)
+        return refuse_plain_dot("add", self, other, result)
 
     def __sub__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
@@ -383,7 +333,7 @@ class Complex(Scalar):
             result = Complex(a * other, b * other)
         else:
             result = Complex(a * other.real - b * other.imag, a * other.imag + b * other.real)
-        return _refuse_plain_dot("mul", self, other, result)
+        return refuse_plain_dot("mul", self, other, result)
 
     def __truediv__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):

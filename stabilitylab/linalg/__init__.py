@@ -13,4 +13,15 @@ from stabilitylab.linalg.public import (
     ud,
 )
 
-__all__ = ["cholesky", "det", "inv", "ldl", "norm", "qr", "solve", "solve_triangular", "ud", "where"]
+__all__ = [
+    "cholesky",
+    "det",
+    "inv",
+    "ldl",
+    "norm",
+    "qr",
+    "solve",
+    "solve_triangular",
+    "ud",
+    "where",
+]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stabilitylab.arithmetic.arrays import ROUTINES, adopt, arithmetic_of
-from stabilitylab.arithmetic.numbers import LeakError
+from stabilitylab.arithmetic.leaks import LeakError
 from stabilitylab.errors import InputError
 from stabilitylab.linalg import basics, factors, orthogonal, solving
 from stabilitylab.linalg.basics import Matrix, Vector

@@ -10,8 +10,9 @@ import pytest
 import scipy.linalg
 
 from stabilitylab.arithmetic.arrays import Array, to_float, to_fraction
+from stabilitylab.arithmetic.leaks import LeakError
 from stabilitylab.arithmetic.names import arithmetic
-from stabilitylab.arithmetic.numbers import LeakError, Number
+from stabilitylab.arithmetic.numbers import Number
 from stabilitylab.errors import InputError
 
 HALF, DOUBLE = arithmetic("float16"), arithmetic("float64")

@@ -14,8 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stabilitylab.arithmetic.arrays import to_float
+from stabilitylab.arithmetic.leaks import LeakError
 from stabilitylab.arithmetic.names import arithmetic
-from stabilitylab.arithmetic.numbers import LeakError, lift
+from stabilitylab.arithmetic.numbers import lift
 
 HALF, SINGLE, DOUBLE = map(arithmetic, ("float16", "float32", "float64"))
 OPERATIONS = ["add", "sub", "mul", "truediv", "mod", "lt", "le", "gt", "ge", "eq", "ne"]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic
-from stabilitylab.arithmetic.numbers import EMULATION
+from stabilitylab.arithmetic.leaks import EMULATION
 from stabilitylab.errors import InputError
 from stabilitylab.lab.emulation.bindings import Bindings, names_in
 from stabilitylab.lab.emulation.frames import EmulationError, explained, in_users_code, is_refusal

@@ -9,7 +9,7 @@ import traceback
 from types import FrameType
 
 from stabilitylab.arithmetic.base import Arithmetic
-from stabilitylab.arithmetic.numbers import LeakError
+from stabilitylab.arithmetic.leaks import LeakError
 from stabilitylab.errors import InputError
 
 # Packages that always get the real NumPy. Any other, such as filterpy, counts as the user's code.

@@ -6,7 +6,8 @@ import numpy as np
 
 from stabilitylab.arithmetic.arrays import Array, adopt
 from stabilitylab.arithmetic.base import Arithmetic, Value
-from stabilitylab.arithmetic.numbers import EMULATION, LeakError, Number
+from stabilitylab.arithmetic.leaks import EMULATION, LeakError
+from stabilitylab.arithmetic.numbers import Number
 
 
 class Whole(Number):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stabilitylab.arithmetic.numbers import EMULATION
+from stabilitylab.arithmetic.leaks import EMULATION
 from stabilitylab.lab.emulation.frames import in_users_code
 from stabilitylab.lab.emulation.standins import StandIn
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from stabilitylab.arithmetic.arrays import adopt, arithmetic_of, exact_value, to_float
 from stabilitylab.arithmetic.events import Event
-from stabilitylab.arithmetic.numbers import LeakError, Scalar, length, lift
+from stabilitylab.arithmetic.leaks import LeakError
+from stabilitylab.arithmetic.numbers import Scalar, length, lift
 from stabilitylab.linalg import basics, public, solving
 from stabilitylab.linalg.basics import Matrix
 

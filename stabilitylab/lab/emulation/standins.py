@@ -11,7 +11,8 @@ import numpy as np
 
 from stabilitylab.arithmetic.arrays import ROUTINES, Array, adopt, apply_routine
 from stabilitylab.arithmetic.base import Arithmetic
-from stabilitylab.arithmetic.numbers import EMULATION, LeakError, Scalar, lift
+from stabilitylab.arithmetic.leaks import EMULATION, LeakError
+from stabilitylab.arithmetic.numbers import Scalar, lift
 from stabilitylab.lab.emulation.frames import is_refusal
 from stabilitylab.lab.emulation.kinds import Integers, Matrix, as_matrix, is_floating, plain
 from stabilitylab.lab.emulation.special import SPECIAL
