@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -188,7 +188,7 @@ class Arithmetic:
         return self.convert(-self.exact(a))
 
     def abs(self, a: Value) -> Value:
-        return self.convert(abs(self.exact(a)))
+        return self.convert(cast("Exact", abs(self.exact(a))))
 
     def clamp(self, a: Value) -> Value:
         """`a`, or zero if it is negative. The repair is counted."""

@@ -81,7 +81,7 @@ def round_counted(
     form: Binary | Fixed, values: np.ndarray, position: int = 0
 ) -> tuple[np.ndarray, int, int, int]:
     """The rounded values; overflows; underflows; and the flat index of the first overflow."""
-    flat = np.require(values, np.float64, "CAW").reshape(-1)
+    flat = np.require(values, np.float64, ["C", "A", "W"]).reshape(-1)
     table, key = np.repeat(settings(form), WIDTH), signed(form.key)
     whole = len(flat) - len(flat) % WIDTH
     results, last = np.empty(whole + WIDTH), np.zeros(WIDTH)

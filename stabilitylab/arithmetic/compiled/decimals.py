@@ -179,7 +179,9 @@ def from_floats(values: np.ndarray, digits: int, mode: int) -> np.ndarray:
 
 def round_floats(values: np.ndarray, digits: int, mode: Mode) -> tuple[np.ndarray, np.ndarray]:
     """Flat `values` rounded, as the nearest float64s, and a mask of those that are left undone."""
-    coefficients, exponents = from_floats(np.require(values, float, "CAW"), digits, int(mode)).T
+    coefficients, exponents = from_floats(
+        np.require(values, float, ["C", "A", "W"]), digits, int(mode)
+    ).T
     left = ~(abs(exponents) < len(_TEN_AS_FLOAT))
     # Both numbers are exact, so their product or quotient is rounded once.
     powers = _TEN_AS_FLOAT[np.where(left, 0, abs(exponents)).astype(int)]
@@ -210,7 +212,7 @@ def _to_words(pairs: np.ndarray, powers: np.ndarray) -> np.ndarray:
 
 def to_words(pairs: np.ndarray) -> np.ndarray:
     """Three words for each row of `pairs`."""
-    words = _to_words(np.require(pairs, float, "CW"), _powers())
+    words = _to_words(np.require(pairs, float, ["C", "W"]), _powers())
     for i in np.flatnonzero(np.isnan(words[:, 1])):
         words[i] = split(int(pairs[i, 0]) * Fraction(10) ** int(pairs[i, 1]), 3)
     return words

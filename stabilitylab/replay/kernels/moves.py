@@ -32,7 +32,7 @@ class Moves(NamedTuple):
         head = [lanes, steps, words, program.size, shape is Shape.LANES, *map(len, lists)]
         table = np.concatenate([head, *lists, program.given[: len(program.carry)]], dtype=np.int64)
         spare = np.empty(len(program.carry) * WIDTH)
-        return cls(table, np.require(stream, float, "CW"), outputs, spare)
+        return cls(table, np.require(stream, float, ["C", "W"]), outputs, spare)
 
 
 class _Table:
