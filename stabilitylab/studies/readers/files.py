@@ -49,7 +49,9 @@ def read_data(
             notes.append("Took the row vector as one column.")
             array = array.T
         values, names = _table(array, columns, notes)
-        values = _floats(values, dialect, notes)
+        if (skip := dialect.skip or 0) >= len(values):
+            raise InputError(f"skip under [data] is {skip:,}, and leaves none of the rows.")
+        values = _floats(values[skip:], dialect, notes)
         return Data(values, names, tuple(notes))
 
 
@@ -74,6 +76,9 @@ def _opening(path: Path, dialect: Dialect) -> Iterator[str]:
         kind = _format(path)
         if dialect.variable is not None and kind not in (".npz", ".mat"):
             raise InputError("variable under [data] is only for .npz and .mat files.")
+        for key in ("encoding", "delimiter", "decimal", "header"):
+            if kind != "text" and getattr(dialect, key) is not None:
+                raise InputError(f"{key} under [data] is only for text files.")
         yield kind
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

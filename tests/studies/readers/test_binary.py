@@ -17,6 +17,15 @@ A = np.arange(6.0).reshape(3, 2)
 SPEECH = Path(__file__).parents[4] / "shared" / "data" / "speech.wav"
 
 
+def test_no_key_is_silently_ignored(tmp_path):
+    np.save(file := tmp_path / "a.npy", A)
+    assert_array_equal(read_data(file, dialect=Dialect(skip=1)).values, A[1:])
+    with pytest.raises(InputError, match="leaves none"):
+        read_data(file, dialect=Dialect(skip=3))
+    with pytest.raises(InputError, match="only for text"):
+        read_data(file, dialect=Dialect(header=True))
+
+
 @pytest.mark.parametrize("dtype", ["f2", ">f8", "i2", "u8", "c8"])
 def test_npy_equals_the_array_saved(tmp_path, dtype):
     np.save(tmp_path / "a.npy", np.asfortranarray(A.astype(dtype)))
