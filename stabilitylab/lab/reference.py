@@ -21,7 +21,7 @@ from stabilitylab.replay.engine import Engine
 from stabilitylab.replay.holding import Holding
 
 _COVARIANCES = ("P0", "Q", "R", "K")
-_WIDEST_COMPILED_SPAN = 24  # decades between variances, past which sums could swallow terms whole
+_WIDEST_COMPILED_SPAN = 40  # decades between variances, past which sums could swallow terms whole
 _MOST_DIGITS = 2000
 _CHECKED_STEPS = 2
 
@@ -152,14 +152,15 @@ class Reference:
         # A slow route is tried in short chunks, so that it fails early if it is going to.
         self.chunk = min(chunk_size(cases[0]), 4096 if route.compiled else 128)
         level = 10.0 ** -min(route.check_digits - 9, 290)
-        self.noise = [level * _variances(case)[1] for case in cases]
+        # Noise is at the size of the largest variance, but must never hide the smallest.
+        self.noise = [min(1e-6 * low, level * high) for low, high in map(_variances, cases)]
 
     def _check_against_mpmath(self) -> None:
         """The compiled route must match mpmath on the first steps of the first case."""
         first = self.cases[0]
         inputs = _opening(first, min(first.steps, 1 if self.chunk < 256 else _CHECKED_STEPS))
         found = []
-        for route in (Route(80, 60, self.route.tolerance), self.route):
+        for route in (Route(100, 80, self.route.tolerance), self.route):
             drive = Drive(
                 self.form, [inputs], route.engine([route.digits], self.form), inputs.steps
             )

@@ -65,6 +65,22 @@ def test_a_prior_that_would_swallow_the_noise_at_both_precisions_is_seen_through
     assert kept["cov_error"] < 1e-40
 
 
+@pytest.mark.parametrize("prior", [1e20, 1e30, 3e38])
+def test_the_reference_is_right_under_any_prior_that_the_compiled_route_may_try(prior):
+    model, y = tracker(P0=prior * np.eye(2)), [np.nan, 1, 2.5, 2, 4]
+    x, true_x = (exact_run("sqrt-rts", model, y, name)[0] for name in ("float64", "mp200"))
+    x = np.frompyfunc(Fraction, 1, 1)(x)
+    [row] = sl.compare(["sqrt-rts"], model, y, ["float64"]).rows
+    assert row["mean_error"] == pytest.approx(abs(x - true_x).max() / abs(true_x).max(), rel=1e-6)
+
+
+def test_states_in_very_different_units_stay_on_the_compiled_route():
+    units = np.diag([1e4, 1e-26])
+    model = tracker(F=np.eye(2), H=np.eye(2), Q=units / 100, R=units, P0=units)
+    [row] = sl.compare(["ud"], model, model.simulate(20)[1], ["float32"]).rows
+    assert (row["reference"], row["verdict"]) == ("triple-double", "ok")
+
+
 def test_a_fault_in_the_compiled_reference_is_caught_by_mpmath(monkeypatch):
     from stabilitylab.replay.kernels.triple import TripleKernel
 
