@@ -80,12 +80,16 @@ def _compute(spec, op, columns, rounding, extra_bits=0):
         round=rounding,
     )
     function = (lambda x: gmpy2.mpfr(x, 0, context)) if op == "convert" else getattr(context, op)
-    rows = []
-    for operands in zip(*columns, strict=True):
+    results = list(map(function, *columns))
+    values = np.fromiter(map(float, results), float, len(results))
+    inexact = np.array([x.rc != 0 for x in results])
+    # The flag needs a call of its own, so it is read only where an overflow can have landed.
+    overflow = inexact & (abs(values) >= 2.0**spec.emax)
+    for i in np.flatnonzero(overflow).tolist():
         context.clear_flags()
-        rows.append((float(function(*operands)), context.inexact, context.overflow))
-    values, inexact, overflow = np.array(rows).T
-    return values, inexact != 0, overflow != 0
+        function(*(column[i] for column in columns))
+        overflow[i] = context.overflow
+    return values, inexact, overflow
 
 
 def _choose(condition, one, other):

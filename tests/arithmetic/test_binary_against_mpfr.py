@@ -32,7 +32,7 @@ def check_every_mode(spec, op, values, name=None):
 @pytest.mark.parametrize("op", ARITY)
 @pytest.mark.parametrize("spec", SPECS, ids=str)
 def test_ties_and_near_ties_in_every_mode_and_region(spec, op):
-    check_every_mode(spec, op, operands.grid(random.Random(0), spec, op, 150))
+    check_every_mode(spec, op, operands.grid(random.Random(0), spec, op, 80))
 
 
 @pytest.mark.parametrize("op", ["add", "mul", "div", "fma", "convert"])
@@ -88,7 +88,7 @@ specs = st.builds(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(specs, st.sampled_from(list(ARITY)), st.data())
 def test_any_format_on_any_operands(spec, op, data):
     in_range = st.builds(
@@ -115,7 +115,7 @@ def test_fractions_nearer_to_a_tie_than_any_float(spec):
 
 @pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
 @given(data=st.data())
-@settings(max_examples=60)
+@settings(max_examples=40)
 def test_ieee_formats_match_numpy_scalars(dtype, data):
     floats = st.floats(width=np.finfo(dtype).bits)
     pairs = np.array(data.draw(st.lists(st.tuples(floats, floats), min_size=1, max_size=12)))

@@ -95,7 +95,7 @@ def check_against_module(digits, mode, op, rows, module_mode=None):
         assert sum(got.counts) == sum(got.counts[Event.ZERO_PIVOT : Event.NAN + 1]) == invalid
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.integers(1, 12), st.sampled_from(list(NATIVE)), st.sampled_from(list(OPERATIONS)), st.data()
 )

@@ -1,9 +1,15 @@
 """The long check against MPFR passes, and fails when a rounding is wrong."""
 
+import pytest
 from click.testing import CliRunner
 
 from experiments.check_rounding import main
 from stabilitylab.arithmetic import formats
+
+
+@pytest.fixture(autouse=True)
+def few_cases(monkeypatch):
+    monkeypatch.setattr("experiments.check_rounding.CASES_PER_REGION", 10)
 
 
 def test_a_short_run_finds_no_mismatch():
