@@ -49,7 +49,7 @@ class _Search:
 def find_cure(whole: Trials, blame: Blame, tolerance: float | None) -> Row | None:
     """In the first wider format that gives a small cure, or failing that any cure."""
     found = []
-    for wide in for_cure(whole.narrow):
+    for wide in whole.ladder(for_cure(whole.narrow)):
         if cure := _cure_in(wide, whole, blame.rows, tolerance):
             found.append(cure)
             if cure["small"]:

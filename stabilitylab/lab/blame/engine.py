@@ -1,7 +1,6 @@
-"""Runs lanes of mixed precision. On a tape, each site is three groups of operations."""
+"""Runs lanes of mixed precision. Inputs and states are rounded by their stores."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,16 +8,15 @@ import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic, Value
 from stabilitylab.arithmetic.compiled.operations import Op
-from stabilitylab.lab.blame.census import Census, Sums
+from stabilitylab.lab.blame.census import Sums
+from stabilitylab.lab.blame.kernels import ACCUMULATOR, GROUPS, OWN, READING, holdings
 from stabilitylab.lab.blame.mixed import Mixed
 from stabilitylab.lab.blame.sites import CARRIED, Sites
-from stabilitylab.replay.engine import Engine, Scanned, Tapes, holding_for
-from stabilitylab.replay.holding import Holding, Replayed
-from stabilitylab.replay.kernels.binary import BinaryKernel
+from stabilitylab.replay.engine import Engine, Scanned, Tapes
+from stabilitylab.replay.holding import Holding
 from stabilitylab.replay.layout import Branch, Bundle, Layout, flatten
 from stabilitylab.replay.tape import Recorder, Step, Tape
 
-_OWN, _ACCUMULATOR, _READING = _GROUPS = range(3)
 _STATES = ("state", "filtered", "predicted", "updated")
 
 
@@ -33,17 +31,17 @@ class _Recording(Mixed):
 
     def unit(self, site: int) -> Arithmetic:
         if site not in self._recorders:
-            first = site * len(_GROUPS)
-            self._recorders[site] = own = Recorder(self.tape, first + _OWN)
-            own.accumulator = self.accumulator and Recorder(self.tape, first + _ACCUMULATOR)
-            self.tape.groups = max(self.tape.groups, first + len(_GROUPS))
+            first = site * GROUPS
+            self._recorders[site] = own = Recorder(self.tape, first + OWN)
+            own.accumulator = self.accumulator and Recorder(self.tape, first + ACCUMULATOR)
+            self.tape.groups = max(self.tape.groups, first + GROUPS)
         return self._recorders[site]
 
     def _moved(self, value: int, origin: int, site: int) -> int:
         if (value, site) not in self._readings:
             # It draws nothing from the stochastic stream, so the count of roundings stands still.
             self.unit(site)
-            group, position = site * len(_GROUPS) + _READING, self.tape.roundings or 1
+            group, position = site * GROUPS + READING, self.tape.roundings or 1
             self._readings[value, site] = len(self.tape.rows)
             self.tape.rows.append((Op.ROUND, group, value, value, value, position))
         return self._readings[value, site]
@@ -51,48 +49,6 @@ class _Recording(Mixed):
     def _note_sum(self, unit: Arithmetic, site: int, values: Sequence[Value]) -> None:
         registers = [x for x in values if x is not None]
         self.tape.notes[Sums].add(site, self._in_hand, self._turn, values, registers)
-
-
-class _MixedKernel(BinaryKernel):
-    def units(self, lane: Any, tape: Tape) -> list[Any]:
-        units = map(lane.unit, range(tape.groups // len(_GROUPS)))
-        return [x for unit in units for x in (unit, unit.accumulator or unit, unit.for_constants)]
-
-    def encode(self, arithmetic: Arithmetic, values: Sequence[Value]) -> np.ndarray:
-        mixed = isinstance(arithmetic, Mixed)
-        return super().encode(arithmetic, [x for x, _ in values] if mixed else values)
-
-    def decode(self, arithmetic: Arithmetic, data: np.ndarray) -> list[Value]:
-        return [(x, CARRIED) for x in data[:, 0].tolist()]
-
-    def replay(
-        self, tape: Tape, lanes: Sequence[Any], given: np.ndarray, stream: np.ndarray
-    ) -> Replayed | None:
-        census: Census | None = lanes[0].census
-        if census is None:
-            return super().replay(tape, lanes, given, stream)
-        sums, count = tape.notes[Sums], len(tape.outputs)
-        if Census not in tape.notes:
-            terms = [register for each in sums.terms for register in each]
-            tape.notes[Census] = replace(tape, outputs=tape.outputs + terms, notes={})
-        result = super().replay(
-            tape.notes[Census] if census.with_sums else tape, lanes, given, stream
-        )
-        if result is None:
-            return None
-        census.leave()
-        steps = stream.shape[1]
-        for op, group, *_ in tape.rows:
-            census.operations[group // len(_GROUPS)] += steps * (Op.ADD <= op <= Op.FMA)
-        for group, counts in enumerate(result.events[0]):
-            census.events[group // len(_GROUPS)] += counts
-        if census.with_sums:
-            census.weigh(sums, result.outputs[0, :, count:].reshape(steps, len(sums.terms), 3))
-        return result._replace(outputs=result.outputs[:, :, :count])
-
-
-def compiles(*formats: Arithmetic) -> bool:
-    return all(isinstance(holding_for(each), BinaryKernel) for each in formats)
 
 
 class MixedEngine(Engine):
@@ -103,15 +59,15 @@ class MixedEngine(Engine):
     def __init__(
         self, lanes: Sequence[Mixed], inputs: Sequence[str], tapes: Tapes, direct: bool = False
     ) -> None:
-        fast = not direct and compiles(*lanes[0].formats)
-        super().__init__(lanes, _MixedKernel() if fast else Holding(), tapes)
+        holding, self._plain = (Holding(), Holding()) if direct else holdings(*lanes[0].formats)
+        super().__init__(lanes, holding, tapes)
         self.inputs, self.sites = inputs, lanes[0].sites
 
     def load(self, arrays: Sequence[Mapping[str, np.ndarray]], steps: range) -> Bundle:
         parts, fast = {}, self.holding.replays
         for name, array in arrays[0].items():
             site = self.sites.input(name)
-            both = Engine(self.lanes[0].formats, BinaryKernel() if fast else Holding())
+            both = Engine(self.lanes[0].formats, self._plain)
             layout, data = both.load([{name: array}] * 2, steps).part(name)
             both.settle()
             choices = [int(lane.split.widens(site)) for lane in self.lanes]
@@ -132,7 +88,7 @@ class MixedEngine(Engine):
         return self.tapes[key]
 
     def _record(self, step: Step, layouts: Sequence[Layout]) -> Tape | None:
-        tape = Tape(groups=len(_GROUPS))
+        tape = Tape(groups=GROUPS)
         recording = _Recording(self.lanes[0], tape)
         given = iter([(tape.given(), CARRIED) for each in layouts for _ in range(each.size)])
         carry, fixed, own = (layout.build(given, recording) for layout in layouts)

@@ -64,13 +64,11 @@ def _explained(
         target = "is ok" if tolerance is None else f"is within {tolerance:g}"
         recommendation = f"The run {target} as it is, and needs no cure."
     elif row["cause"] == "model or data":
-        recommendation = (
-            "No line is at fault, and no format is a cure. Change the model or the data."
-        )
+        recommendation = "No format is a cure. Change the model or the data."
     else:
         cure = find_cure(trials, found, tolerance)
         forms = None if cure and cure["small"] else other_forms()
-        recommendation = remedy(cure, forms, narrow.name, for_cure(narrow)[-1].name)
+        recommendation = remedy(cure, forms, narrow.name, trials.ladder(for_cure(narrow))[-1].name)
     return Explanation(
         list(found.rows.values()),
         name,

@@ -79,7 +79,7 @@ def _with_places(figures: dict[str, list[str]], rows: list[Row]) -> Columns:
 def remedy(cure: Row | None, forms: list[Row] | None, narrow: str, widest: str) -> str:
     """What to do about a run that misses its target. A function has no `forms` to try."""
     if cure is None:
-        text = f"No mix of precisions cures it, not even all of it in {widest}."
+        text = f"No set of lines cures it: it falls short even wholly in {widest}."
     else:
         cost = (
             f"these in {cure['format']}, which is {cure['operations_share']:.0%} of the operations "

@@ -10,7 +10,7 @@ from stabilitylab.arithmetic.names import arithmetic, multiprecision
 _BINARY = ("float16", "float32", "float64")
 _DECIMAL_DIGITS = (7, 16, 34)  # of IEEE 754's decimal32, decimal64 and decimal128
 _QUADRUPLE_DIGITS = 34
-_CLEAR_BITS = 16  # more than the narrow format has, for the wide one's own errors not to count
+_CLEAR_BITS = 8  # more than the narrow format has, for the wide one's own errors not to count
 
 
 def digits_of(form: Arithmetic) -> float:

@@ -34,7 +34,7 @@ class Blame:
 def _baseline(whole: Trials) -> tuple[Trials, Format, float]:
     """Trials and a wide format in which they have next to no error, and that error."""
     tried = []
-    for wide in for_blame(whole.narrow):
+    for wide in whole.ladder(for_blame(whole.narrow)):
         trials = whole.affordable(wide)
         for _ in range(2):
             [row] = trials.rows([Split(wide, inverted=True)])
@@ -67,7 +67,7 @@ def _shares(
 
 def blame(whole: Trials) -> Blame:
     trials, wide, floor = _baseline(whole)
-    counted = trials.census(Split(wide))
+    counted = trials.counted(wide)
     # The narrow run's own sums may hold nothing but noise, or NaN.
     summed = trials.census(Split(wide, inverted=True), with_sums=True)
     used = {site for flow in trials.sites.flows for site in flow} | set(counted.operations)

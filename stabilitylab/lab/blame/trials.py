@@ -8,11 +8,13 @@ from typing import Any
 
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.formats import Format
+from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators.algorithm import Algorithm, Inputs
 from stabilitylab.lab.advice.bench import Bench
 from stabilitylab.lab.advice.target import severity, worst_of
 from stabilitylab.lab.blame.census import Census
-from stabilitylab.lab.blame.engine import MixedEngine, compiles
+from stabilitylab.lab.blame.engine import MixedEngine
+from stabilitylab.lab.blame.kernels import TRIPLE, compiles
 from stabilitylab.lab.blame.mixed import Mixed, Split
 from stabilitylab.lab.blame.sites import Sites
 from stabilitylab.lab.drive import Drive
@@ -23,6 +25,7 @@ from stabilitylab.lab.runner import run_lanes
 from stabilitylab.lab.scoring import Row
 from stabilitylab.replay.engine import Tapes
 
+_FLOAT64: Any = arithmetic("float64")
 _LANES = 16
 _WATCHED_OPERATIONS = 500_000  # in a chunk whose every sum is kept
 _DIRECT_OPERATIONS = 10_000  # in a run that is cheap enough to repeat for each site, uncompiled
@@ -43,6 +46,14 @@ class Trials:
 
     def census(self, split: Split, with_sums: bool = False) -> Census:
         raise NotImplementedError
+
+    def counted(self, wide: Format) -> Census:
+        """Of the run that is wholly narrow."""
+        return self.census(Split(wide))
+
+    def ladder(self, formats: list[Format]) -> list[Format]:
+        """`formats`, with any that is faster in the place of the first."""
+        return formats
 
     def affordable(self, wide: Format) -> "Trials":
         """These trials, or shorter ones where each run with `wide` would be slow."""
@@ -94,6 +105,14 @@ class ModelTrials(Trials):
         first = _opening(self.case, min(self.case.steps, self.case.delay + 3))
         return run_lanes(self.algorithm, [first], [self.narrow])[0].compiled
 
+    def counted(self, wide: Format) -> Census:
+        # The triple-double kernel counts no events, and this run has no need of it.
+        return super().counted(_FLOAT64 if wide == TRIPLE else wide)
+
+    def ladder(self, formats: list[Format]) -> list[Format]:
+        plain = self.narrow.name in ("float64", "e11m52") and isinstance(self.narrow, Format)
+        return [TRIPLE, *formats[1:]] if plain and self._records else formats
+
     def affordable(self, wide: Format) -> Trials:
         if compiles(self.narrow, wide) and self._records:
             return self
@@ -107,7 +126,7 @@ class ModelTrials(Trials):
         while steps < inputs.steps:
             part = ModelTrials(self.algorithm, self.form, _opening(inputs, steps), self.narrow)
             part.sites, part.tapes = self.sites, self.tapes
-            alike = severity(part.plain) >= _ALIKE * severity(whole)
+            alike = severity(part.plain) >= _ALIKE * severity(whole) or whole["verdict"] == "ok"
             if alike and part.plain["verdict"] == whole["verdict"]:
                 return part
             steps = math.ceil(1.5 * steps)

@@ -1,0 +1,79 @@
+"""Nakamori's fixed-lag smoothers, beside the classical one and Moore's."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+from stabilitylab.studies.builtin.fixed_lag import exhibits, experiments
+from stabilitylab.studies.builtin.fixed_lag.claims import claims, findings
+from stabilitylab.studies.builtin.fixed_lag.experiments import LAGS, SEEDS, SNRS, STEPS, task_name
+from stabilitylab.studies.builtin.judging import RULE
+from stabilitylab.studies.builtin.sounds import SOUNDS, sound_model
+from stabilitylab.studies.outcome import Conclusions, Row
+from stabilitylab.studies.study import Case, Simulated, Study
+
+_NOTES = (
+    'The source is S. Nakamori, "Design of RLS Wiener fixed-lag smoother in linear discrete-time '
+    'stochastic systems" (2014). lag-covariance is its Theorem 1 and lag-wiener its Theorem 2, '
+    "with the misprints of (19), (20), (25), (27), (28) and (30) corrected.",
+    "The paper's main claim is that Theorem 2 is more stable and more accurate than the smoother "
+    "of its reference [9]. It does not give that smoother, and we could not find it, so that claim "
+    "is not tested and nothing here stands for it. lag-rauch is the classical recursion, which we "
+    "derived from the RTS equations and did not check against the papers of Rauch and Meditch. "
+    "lag-augmented is Moore's filter.",
+    "The two recordings are not available, so the signals are simulated from the printed AR "
+    "coefficients. K is solved from the Lyapunov equation and scaled to the printed K(0), except "
+    "where the printed K is named. The paper does not define its signal-to-noise ratio, and we "
+    "take K(0)/R. Its errors for Theorem 2 are given only as plots.",
+    "The row H Φ⁻ᴸ of both theorems, the inverse of Φ, and Q = K - Φ K Φᵀ are inputs, worked out "
+    "exactly before any rounding.",
+    f"Mean-square errors are over {STEPS:,} steps from the first, as in the paper, and over "
+    f"{len(SEEDS)} seeds. A setting is one sound, one ratio and one lag. Each verdict is for one "
+    f"draw at lag {LAGS[-1]}, the longest that the theorems serve. Steps count observations from "
+    f"0, so the first estimate comes at step {LAGS[-1]}.",
+    RULE,
+)
+
+
+def _conclude(rows: list[Row], tasks: dict[str, Any]) -> Conclusions:
+    return Conclusions(
+        findings(rows, tasks),
+        claims(rows, tasks),
+        list(exhibits.figures(tasks)),
+        list(exhibits.sheets(tasks)),
+    )
+
+
+def study() -> Study:
+    settings = list(product(SOUNDS, SNRS))
+    tasks: dict[str, Callable[[], Any]] = {
+        task_name("accuracy", *at): partial(experiments.accuracy, *at) for at in settings
+    }
+    for job, sound in product(
+        (experiments.onsets, experiments.fragility, experiments.course), SOUNDS
+    ):
+        tasks[task_name(job.__name__, sound)] = partial(job, sound)
+    return Study(
+        "fixed-lag",
+        "Conventional and stable fixed-lag smoothers",
+        "Which fixed-lag smoothers stay stable, and how long do the others last? The two AR(10) "
+        "examples of Nakamori's paper.",
+        [
+            Case(
+                {"signal": sound, "snr": snr, "lag": LAGS[-1]},
+                sound_model(sound, snr),
+                Simulated(STEPS + LAGS[-1]),
+                experiments.CONVENTIONAL + experiments.STABLE,
+                ("float32", "float64"),
+                LAGS[-1],
+            )
+            for sound, snr in settings
+        ],
+        notes=_NOTES,
+        featured={"signal": "vowel", "snr": experiments.SHOWN_SNR, "lag": LAGS[-1]},
+        grid_by="signal",
+        tasks=tasks,
+        conclude=_conclude,
+        seeds=SEEDS,
+    )

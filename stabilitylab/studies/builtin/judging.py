@@ -1,0 +1,96 @@
+"""How a run decides a paper's claim, and figures that vary with the seed."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stabilitylab.studies.outcome import Claim, Row
+
+RULE = (
+    "Each claim comes down to a list of comparisons, made on this run. It holds if all of them "
+    "pass, partly if more than half do, and not otherwise. A claim that something can happen "
+    "holds if it happens once."
+)
+
+
+def judged(claim: str, printed: str, test: str, passed: Iterable[bool], more: str = "") -> Claim:
+    """`test` words one comparison, with `{}` where the count of those that passed belongs."""
+    outcomes = [bool(each) for each in passed]
+    if not outcomes:
+        raise ValueError(f"Nothing was compared for the claim: {claim}")
+    count = sum(outcomes)
+    ours = f"{test.format(f'{count} of {len(outcomes)}')} {more}".strip()
+    if count == len(outcomes):
+        return Claim(claim, printed, ours, "holds")
+    return Claim(claim, printed, ours, "partly" if 2 * count > len(outcomes) else "does not hold")
+
+
+def possible(claim: str, printed: str, test: str, seen: Iterable[bool], more: str = "") -> Claim:
+    """As `judged`, for a claim that something can happen."""
+    outcomes = list(seen)
+    ours = judged(claim, printed, test, outcomes, more).ours
+    return Claim(claim, printed, ours, "holds" if any(outcomes) else "does not hold")
+
+
+def stays_definite(row: Row, prefix: str = "") -> bool:
+    """A run that broke down has no matrix left to be definite, so it does not pass."""
+    return not row[f"{prefix}indefinite_steps"] and row["breakdown"] is None
+
+
+def brief(value: float) -> str:
+    """Two significant digits, which is all that an error deserves."""
+    if not np.isfinite(value):
+        return "infinite"
+    if not value or 0.01 <= abs(value) < 1e4:
+        return f"{float(f'{value:.2g}'):,g}"
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def percent(share: float) -> str:
+    return f"{brief(100 * share)}%"
+
+
+def span(steps: Sequence[int | None]) -> str:
+    """The range of some first failed steps, of which None is a run that did not fail."""
+    failed = [step for step in steps if step is not None]
+    if not failed:
+        return "none in the run"
+    low, high = min(failed), max(failed)
+    return (f"{low}" if low == high else f"{low}-{high}") + " or none in the run" * (None in steps)
+
+
+class Spread(NamedTuple):
+    """The mean and the standard deviation of a figure over seeds."""
+
+    mean: float
+    deviation: float
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Spread":
+        found = np.asarray(values, dtype=float)
+        if not np.isfinite(found).all():
+            return cls(np.inf, np.inf)
+        return cls(float(found.mean()), float(found.std(ddof=1)))
+
+    def covers(self, value: float, deviations: float) -> bool:
+        return bool(abs(value - self.mean) <= deviations * self.deviation < np.inf)
+
+    def __str__(self) -> str:
+        if not np.isfinite(self.mean):
+            return "broke down"
+        if self.deviation >= 1e4:
+            return f"{brief(self.mean)} ± {brief(self.deviation)}"
+        if self.deviation < 1e-7:
+            return f"{self.mean:.4g} ± {brief(self.deviation)}"
+        places = max(1 - int(np.floor(np.log10(self.deviation))), 0)
+        return f"{self.mean:,.{places}f} ± {self.deviation:,.{places}f}"
+
+
+def band(spreads: Iterable[Spread]) -> tuple[list[float], list[float]]:
+    """One deviation to each side, as a `Series` takes it."""
+    means, deviations = np.array(list(spreads)).T
+    with np.errstate(invalid="ignore"):
+        return (means - deviations).tolist(), (means + deviations).tolist()
