@@ -103,9 +103,9 @@ LOOPS.update(
         np.copysign: np.frompyfunc(lambda a, b: -abs(a) if _is_negative(b) else abs(a), 2, 1),
         np.float_power: np.power,
         np.divmod: np.frompyfunc(divmod, 2, 2),
-        np._core.umath.clip: np.frompyfunc(
+        np._core.umath.clip: np.frompyfunc(  # type: ignore[attr-defined]
             lambda x, low, high: _smaller(_larger(x, low), high), 3, 1
-        ),  # type: ignore[attr-defined]
+        ),
         np.floor: np.frompyfunc(Number.floor, 1, 1),
         np.ceil: np.frompyfunc(Number.ceil, 1, 1),
         np.trunc: np.frompyfunc(Number.trunc, 1, 1),

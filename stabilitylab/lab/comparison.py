@@ -106,9 +106,9 @@ class Comparison:
                 growths[p].add(steps.start, true)
                 if self.traces:
                     samples[p].add(steps.start, true)
-                for floor, each in zip(floors[p].values(), rounded, strict=True):
-                    plain = {name: each[name] for name in ("mean", "covariance")}
-                    floor.add(steps.start, plain, true, exact=False)
+                for score, moved in zip(floors[p].values(), rounded, strict=True):
+                    plain = {name: moved[name] for name in ("mean", "covariance")}
+                    score.add(steps.start, plain, true, exact=False)
             for a, indices, _, chunks, readout in running:
                 words = readout.words(next(chunks))
                 for lane, i in enumerate(indices):

@@ -27,8 +27,8 @@ def refuse_too_large(subject: str, size: float) -> None:
 
 def tapes_for(algorithm: Algorithm) -> Tapes:
     """Built-in algorithms keep their tapes. A user's may read a variable that has changed since."""
-    functions = (algorithm.update, algorithm.predict, algorithm.start, algorithm.smooth)
-    functions += (algorithm.turn, algorithm.read, *algorithm.derive.values())
+    functions = [algorithm.update, algorithm.predict, algorithm.start, algorithm.smooth]
+    functions += [algorithm.turn, algorithm.read, *algorithm.derive.values()]
     modules = (getattr(getattr(each, "func", each), "__module__", "") for each in functions if each)
     return _TAPES if all(str(name).startswith("stabilitylab.") for name in modules) else {}
 
@@ -89,7 +89,7 @@ class Drive:
 
     def _load(self, steps: range, *timings: str) -> Bundle:
         def arrays(case: Inputs) -> dict[str, np.ndarray]:
-            found = {}
+            found: dict[str, np.ndarray] = {}
             for timing in timings:
                 shift = timing == "transition"
                 window = None if timing == "fixed" else slice(steps[0] - shift, steps.stop - shift)

@@ -102,7 +102,7 @@ def _gap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _settle(best: Estimates, check: Estimates, route: Route, noise: float) -> None:
     """Raise unless the two agree. Variances that are noise in both become exact zeros in `best`."""
-    deviations = None
+    scales = {}
     for name, words in best.items():
         if name == "mean":
             continue
@@ -110,14 +110,13 @@ def _settle(best: Estimates, check: Estimates, route: Route, noise: float) -> No
         variances, rough = (abs(each[..., 0].diagonal(0, -2, -1)) for each in (words, check[name]))
         unsure = gaps.diagonal(0, -2, -1) > route.tolerance * variances
         zero = (np.maximum(variances, rough) <= noise) & (unsure | (variances == 0))
-        scale = np.where(zero, np.inf, np.sqrt(variances))
+        scale = scales[name] = np.where(zero, np.inf, np.sqrt(variances))
         if not (gaps <= route.tolerance * scale[:, :, None] * scale[:, None, :]).all():
             raise Unsettled
         if zero.any():
             best[name] = np.where((zero[:, :, None] | zero[:, None, :])[..., None], 0, words)
-        deviations = scale if name == "covariance" else deviations
     largest = abs(best["mean"][..., 0]).max()
-    allowed = route.tolerance * np.minimum(deviations, largest or np.inf)
+    allowed = route.tolerance * np.minimum(scales["covariance"], largest or np.inf)
     if not (_gap(best["mean"], check["mean"]) <= allowed).all():
         raise Unsettled
 

@@ -12,6 +12,7 @@ _IDENTITY = ("study", "case", "algorithm", "output", "arithmetic")
 # Each key, with the two-line heading that stands for it where room is short.
 _RESULTS = {
     "verdict": "\nverdict",
+    "cause": "\ncause",
     "error": "\nerror",
     "mean_error": "mean\nerror",
     "cov_error": "cov\nerror",
@@ -23,7 +24,7 @@ _RESULTS = {
     "breakdown": "\nbreakdown",
     "operations": "\nops",
 }
-_WORDS = (*_IDENTITY, "verdict", "breakdown")
+_WORDS = (*_IDENTITY, "verdict", "cause", "breakdown")
 
 
 def _cell(key: str, value: Any) -> str:

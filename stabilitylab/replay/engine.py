@@ -155,8 +155,8 @@ class Engine:
         """Run the first of `steps`, and the others for as long as the state keeps its layout."""
         if self.holding.replays:
             tape = self.tape(step, carry.layout, fixed.layout, own.layout)
-            if tape is not None and (done := self._replay(tape, carry, fixed, own, steps)):
-                return done
+            if tape is not None and (replayed := self._replay(tape, carry, fixed, own, steps)):
+                return replayed
         self.all_replayed = False
         with np.errstate(all="ignore"):  # the tallies count what NumPy would warn of
             lanes = [
