@@ -29,19 +29,15 @@ def check_folder(out: Path, names: list[str]) -> None:
 def write_study(outcome: Outcome, out: Path, pdf: bool = False) -> None:
     """Replace the study's files in `out/NAME`, all of them or none."""
     # Drawing needs matplotlib, which is slow to import.
-    from stabilitylab.report.plots.layout import lay_out
-    from stabilitylab.report.plots.svg import to_svg
+    from stabilitylab.report.plots.saving import render
 
     place = _study_folder(out, outcome.name)
-    files, drawn = {}, []
+    files: dict[str, bytes] = {}
+    drawn = []
     for figure, stem in zip(outcome.figures, _stems(outcome.figures, place), strict=True):
-        drawing = lay_out(figure)
-        drawn.append(pages.Drawn(figure, stem, to_svg(drawing)))
-        files[f"{stem}.svg"] = drawn[-1].svg.encode()
-        if pdf:
-            from stabilitylab.report.plots.printed import to_bytes
-
-            files[f"{stem}.pdf"] = to_bytes(drawing, "pdf")
+        made = render(figure, ["svg", "pdf"] if pdf else ["svg"], stem)
+        drawn.append(pages.Drawn(figure, stem, made["svg"].decode()))
+        files |= {f"{stem}.{kind}": data for kind, data in made.items()}
     texts = pages.study_pages(outcome, drawn, pdf) | {
         "results.csv": results.to_csv(outcome),
         "results.json": results.to_json(outcome),
@@ -67,13 +63,10 @@ def write_figure(figure: Figure, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in FIGURE_SUFFIXES:
         raise InputError(f"Expected a figure's file to end in .svg, .pdf or .png, and got {path}.")
-    from stabilitylab.report.plots import layout, printed, svg
+    from stabilitylab.report.plots.saving import render
 
-    drawing = layout.lay_out(figure, titled=True)
-    if suffix == ".svg":
-        folder.replace_file(path, svg.to_svg(drawing).encode())
-    else:
-        folder.replace_file(path, printed.to_bytes(drawing, suffix[1:]))
+    kind = suffix[1:]
+    folder.replace_file(path, render(figure, [kind], figure.name, titled=True)[kind])
 
 
 def _study_folder(out: Path, name: str) -> Path:

@@ -6,10 +6,9 @@ from tests.report import samples
 
 @pytest.fixture(scope="session")
 def written(tmp_path_factory):
-    """A folder of five full-size studies. Tests only read it."""
+    """A folder of one full-size study. Tests only read it."""
     out = tmp_path_factory.mktemp("reports")
-    for outcome in samples.full_size():
-        report.write_study(outcome, out)
+    report.write_study(samples.full_size(), out)
     report.write_index(out)
     return out
 

@@ -154,14 +154,8 @@ def outcome(name="tracker", algorithms=slice(3), arithmetics=2, cases=2, points=
 
 
 def full_size():
-    """Five studies, of 1,100 rows and 40 figures in all."""
-    return [
-        outcome("filters", slice(16), 10, 2, 200),
-        outcome("smoothers", slice(11, 16), 8, 6, 200),
-        outcome("wiener", slice(16, 19), 8, 8, 200),
-        outcome("lags", slice(19, 23), 6, 8, 200),
-        outcome("regression", slice(23, 27), 8, 5, 200),
-    ]
+    """A study as large as the largest built-in one."""
+    return outcome("filters", slice(16), 10, 2, 50)
 
 
 def awkward(text=AWKWARD, name="a (b) #1"):

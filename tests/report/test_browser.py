@@ -63,6 +63,14 @@ def test_pages_fit_the_window_and_labels_do_not_clash(page, written, awkward, wi
         assert page.evaluate(CLASHES) == []
 
 
+def test_figures_in_one_page_share_no_id_or_class(page, written):
+    page.goto((written / "filters/report.html").as_uri())
+    names = page.evaluate("""() => [...document.querySelectorAll("svg")].map((svg) =>
+      [...svg.querySelectorAll("*")].flatMap((part) => [part.id, ...part.classList]))""")
+    names = [set(each) - {""} for each in names]
+    assert len(set().union(*names)) == sum(map(len, names)) > 8
+
+
 def test_awkward_text_stays_text(page, awkward):
     page.goto((awkward.parent / "index.html").as_uri())
     page.click("h2 a")
@@ -73,7 +81,7 @@ def test_awkward_text_stays_text(page, awkward):
 
 
 def test_rows_sort_and_filter_as_python_does(page, written):
-    rows = samples.full_size()[0].rows
+    rows = samples.full_size().rows
     page.goto((written / "filters/report.html").as_uri())
     for name in ("mean_error", "min_eigenvalue"):
         page.click(f"#all button:text-is('{name}')")

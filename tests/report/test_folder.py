@@ -11,11 +11,18 @@ import pytest
 from stabilitylab import report
 from stabilitylab.errors import InputError
 from stabilitylab.report.folder import MANIFEST
+from stabilitylab.report.plots import saving
 from tests.report import samples
 
 FULL = samples.outcome()
 OLD = replace(FULL, figures=FULL.figures[-1:])
 NEW = replace(FULL, title="Another", figures=FULL.figures[-2:-1], rows=FULL.rows[:2])
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that write a study dozens of times, and do not look at its figures."""
+    monkeypatch.setattr(saving, "render", lambda figure, kinds, name: {"svg": name.encode()})
 
 
 def contents(folder):
@@ -25,9 +32,10 @@ def contents(folder):
     }
 
 
-def test_five_full_size_studies_fit_in_three_megabytes(written):
-    assert len(list(written.glob("*/*.svg"))) == 40
-    assert sum(len(data or b"") for data in contents(written).values()) < 3_000_000
+def test_a_study_of_the_usual_size_takes_a_sixth_of_three_megabytes(tmp_path):
+    report.write_study(samples.outcome("usual", slice(4), 6, 8, 50), tmp_path)
+    assert len(list(tmp_path.glob("*/*.svg"))) == 8
+    assert sum(len(data or b"") for data in contents(tmp_path).values()) < 500_000
 
 
 def test_two_folders_get_the_same_bytes(tmp_path):
@@ -107,6 +115,7 @@ def test_an_unreadable_manifest_is_refused_and_left_out_of_the_index(tmp_path, t
 
 @pytest.mark.parametrize("fresh", [False, True])
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "Disk full")])
+@pytest.mark.usefixtures("undrawn")
 def test_a_failure_after_any_write_or_move_restores_the_folder(tmp_path, monkeypatch, error, fresh):
     if not fresh:
         report.write_study(OLD, tmp_path)
@@ -134,6 +143,7 @@ def test_a_failure_after_any_write_or_move_restores_the_folder(tmp_path, monkeyp
     assert count > 15
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_next_run_takes_over_from_one_that_was_killed_at_any_move(tmp_path, monkeypatch):
     report.write_study(OLD, tmp_path / "out")
     copies, move = [], Path.replace

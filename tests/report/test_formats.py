@@ -32,7 +32,7 @@ def rendered(markdown):
 
 
 def test_json_and_csv_read_back_as_the_rows(written):
-    rows = samples.full_size()[0].rows
+    rows = samples.full_size().rows
     finite = [{key: None if v == math.inf else v for key, v in row.items()} for row in rows]
     document = (written / "filters/results.json").read_text()
     assert strict(document)["format"] == 1
@@ -151,7 +151,7 @@ def test_pdflatex_compiles_any_text_and_wide_tables(tmp_path):
         Sheet("wide", "Wide", "", samples.ARITHMETICS * 3, [[1 / 3] * 30]),
         Sheet("empty", "Empty", "", ["a"], []),
     ]
-    full = samples.full_size()[0]
+    full = samples.full_size()
     for outcome in (samples.awkward(), replace(full, sheets=sheets)):
         (tmp_path / "tables.tex").write_text(latex.to_latex(outcome), encoding="ascii")
         command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]

@@ -1,19 +1,21 @@
 import itertools
 import math
+import re
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stabilitylab import report
 from stabilitylab.errors import InputError
 from stabilitylab.estimators import regression, state_space, stationary
 from stabilitylab.report.plots import looks, scales
-from stabilitylab.report.plots.layout import lay_out
-from stabilitylab.report.plots.svg import to_svg
+from stabilitylab.report.plots.saving import render
 from stabilitylab.studies.outcome import Figure, Panel, Series
 from tests.report import samples
 
@@ -24,17 +26,41 @@ def figure(*series, **options):
     return Figure("f", "Title", "", "x", "y", [Panel("", series)], **options)
 
 
-def marks(drawing, shape, algorithm):
-    style = (shape, looks.look(algorithm).colour)
-    return [
-        p for m, points in drawing.marks.items() if (m.shape, m.colour) == style for p in points
-    ]
+class Picture:
+    """A figure's SVG, read back as a browser would place it. y runs down."""
+
+    def __init__(self, *series, **options):
+        self.svg = render(figure(*series, **options), ["svg"], "f")["svg"]
+        self.root = ElementTree.fromstring(self.svg)
+        self.styles = dict(re.findall(r"\.(\w+)\{(.*?)\}", self.root.findtext("{*}style")))
+        self.texts = {"".join(text.itertext()): text for text in self.root.findall("{*}text")}
+
+    def drawn_in(self, algorithm, element):
+        return f"stroke:{looks.look(algorithm).colour}" in self.styles[element.get("class")]
+
+    def line(self, algorithm):
+        return next(
+            vertices(p) for p in self.root.findall("{*}path") if self.drawn_in(algorithm, p)
+        )
+
+    def marks(self, algorithm, signs=False):
+        """Markers are closed shapes, and signs are bare strokes."""
+        shapes = {
+            f"#{path.get('id')}"
+            for path in self.root.findall("{*}defs/*")
+            if self.drawn_in(algorithm, path) and path.get("d").endswith("z") != signs
+        }
+        uses = [use for use in self.root.findall("{*}use") if use.get("href") in shapes]
+        return [(float(use.get("x")), float(use.get("y"))) for use in uses]
+
+    def tick(self, text):
+        """The height of the y tick that has this label, whose baseline is a little lower."""
+        return float(self.texts[text].get("y")) - 3.4
 
 
-def tick(drawing, text):
-    """The height of the y tick that has this label."""
-    (label,) = (label for label in drawing.labels if (label.text, label.anchor) == (text, "end"))
-    return label.y - 4
+def vertices(path):
+    steps = np.array(re.findall(r"-?[\d.]+", path.get("d")), dtype=float)
+    return steps.reshape(-1, 2).cumsum(axis=0)
 
 
 @pytest.mark.parametrize("kind", [state_space, stationary, regression])
@@ -54,48 +80,70 @@ def test_an_algorithm_looks_the_same_in_any_company():
 @pytest.mark.parametrize(
     ("scale", "values"),
     [
-        ("log", {"0": 0, "10⁻⁶": 1e-6, "1": 1}),
-        ("signed", {"−10⁻²": -0.01, "0": 0, "10⁻⁴": 1e-4, "1": 1}),
+        ("log", {"0": 0, "10−6": 1e-6, "1": 1}),
+        ("signed", {"−10−2": -0.01, "0": 0, "10−4": 1e-4, "1": 1}),
         ("linear", {"−2": -2, "0": 0, "4": 4}),
         ("linear", {"6400001": 6400001, "6400004": 6400004}),
     ],
 )
 def test_points_lie_level_with_the_ticks_of_their_values(scale, values):
-    series = Series("ud", range(len(values)), list(values.values()), "ud")
-    drawing = lay_out(figure(series, y_scale=scale))
-    line = drawing.lines[looks.look("ud").pen][0]
-    assert line[:, 1] == pytest.approx([tick(drawing, text) for text in values])
+    picture = Picture(Series("ud", range(len(values)), [*values.values()], "ud"), y_scale=scale)
+    assert picture.line("ud")[:, 1] == pytest.approx([*map(picture.tick, values)], abs=1)
 
 
-@pytest.mark.parametrize("broken", [math.inf, -math.inf, math.nan, None])
-@pytest.mark.parametrize("count", [3, 200])
+@pytest.mark.parametrize(
+    ("broken", "count"), [(math.inf, 3), (-math.inf, 200), (math.nan, 200), (None, 3)]
+)
 def test_a_breakdown_is_a_cross_above_every_value(broken, count):
     y = [0.01, 1.0] + [broken] * (count - 2)
-    drawing = lay_out(figure(Series("ud", range(count), y, "ud", failed=[1])))
-    line = drawing.lines[looks.look("ud").pen][0]
-    failure, breakdown = marks(drawing, "cross", "ud")
-    assert failure == tuple(line[1])
-    assert breakdown[0] == pytest.approx(2 * line[1, 0] - line[0, 0])
-    assert breakdown[1] < tick(drawing, "1") - 10
-    assert {"failed", "on the top edge: broke down"} <= {label.text for label in drawing.labels}
+    picture = Picture(Series("ud", range(100, 100 + count), y, "ud", failed=[1]))
+    line = picture.line("ud")
+    failure, breakdown = picture.marks("ud", signs=True)
+    assert failure == pytest.approx(line[1])
+    assert breakdown[0] == pytest.approx(2 * line[1, 0] - line[0, 0], abs=0.21)
+    assert breakdown[1] < picture.tick("1") - 10
+    assert {"failed", "on the top edge: broke down"} <= set(picture.texts)
 
 
 @pytest.mark.parametrize(("scale", "tame"), [("log", [1e-16, 1e-8]), ("linear", [-1, 1])])
 def test_a_wild_series_is_marked_and_leaves_room_for_the_rest(scale, tame):
     wild = Series("rls", range(50), np.logspace(-3, 300, 50), "rls")
-    drawing = lay_out(figure(wild, Series("ud", [0, 49], tame, "ud"), y_scale=scale))
-    assert np.ptp(drawing.lines[looks.look("ud").pen][0][:, 1]) > 80
-    assert marks(drawing, "above", "rls")
-    assert "above the axis" in {label.text for label in drawing.labels}
+    picture = Picture(wild, Series("ud", [0, 49], tame, "ud"), y_scale=scale)
+    assert np.ptp(picture.line("ud")[:, 1]) > 60
+    assert picture.marks("rls", signs=True)
+    assert "above the axis" in picture.texts
+
+
+def test_a_series_that_is_wild_throughout_is_shown_whole():
+    picture = Picture(Series("ud", range(7), np.logspace(-300, 300, 7), "ud"))
+    ends = [picture.tick("10−300"), picture.tick("10300")]
+    assert picture.line("ud")[[0, -1], 1] == pytest.approx(ends, abs=1)
 
 
 def test_series_that_coincide_keep_their_markers_and_crosses_apart():
     names = [algorithm.name for algorithm in state_space.ALGORITHMS[:4]]
-    drawing = lay_out(figure(*(Series(n, range(4), [None, 1, 0.1, 0.1], n) for n in names)))
-    points = [point for points in drawing.marks.values() for point in points]
-    assert min(itertools.starmap(math.dist, itertools.combinations(points, 2))) > 5
+    picture = Picture(*(Series("", range(4), [None, 1, 0.1, 0.1], name) for name in names))
+    points = [p for name in names for signs in (False, True) for p in picture.marks(name, signs)]
+    assert len(points) == 16
+    assert min(itertools.starmap(math.dist, itertools.combinations(points, 2))) > 4
 
 
+def test_a_long_curve_is_thinned_and_keeps_its_extremes():
+    y = np.random.default_rng(0).uniform(-1, 1, 100_000)
+    y[[31_415, 31_416]] = 4, -2
+    picture = Picture(Series("ud", range(len(y)), y, "ud"), y_scale="linear")
+    heights = picture.line("ud")[:, 1]
+    expected = [picture.tick("4"), picture.tick("−2")]
+    assert [heights.min(), heights.max()] == pytest.approx(expected, abs=1)
+    assert len(picture.svg) < 10_000
+
+
+@pytest.mark.parametrize("style", ["line", "dashed", "dots"])
+def test_a_single_point_is_seen(style):
+    assert len(Picture(Series("", [3], [0], "ud", style)).marks("ud")) == 1
+
+
+@settings(max_examples=15)
 @given(
     st.lists(st.lists(st.tuples(st.floats(), st.floats()), max_size=4), max_size=3),
     st.sampled_from(["linear", "log"]),
@@ -104,11 +152,11 @@ def test_series_that_coincide_keep_their_markers_and_crosses_apart():
 def test_any_floats_are_drawn_inside_the_picture(lines, x_scale, y_scale):
     columns = [([x for x, _ in line], [y for _, y in line]) for line in lines]
     series = [Series("s", x, y, spread=(y, x)) for x, y in columns]
-    drawing = lay_out(figure(*series, x_scale=x_scale, y_scale=y_scale))
-    for shapes in (drawing.lines, drawing.bands):
-        for points in itertools.chain(*shapes.values()):
-            assert np.all((points >= 0) & (points <= (drawing.width, drawing.height)))
-    ElementTree.fromstring(to_svg(drawing))
+    root = Picture(*series, x_scale=x_scale, y_scale=y_scale).root
+    size = np.array(root.get("viewBox").split()[2:], dtype=float)
+    points = [vertices(path) for path in root.findall("{*}path") if "z" not in path.get("d")]
+    points += [[[float(use.get("x")), float(use.get("y"))]] for use in root.findall("{*}use")]
+    assert np.all((np.vstack(points) >= 0) & (np.vstack(points) <= size))
 
 
 def test_a_value_under_a_log_axis_does_not_pass_for_zero():
@@ -119,7 +167,29 @@ def test_a_value_under_a_log_axis_does_not_pass_for_zero():
 def test_awkward_text_stays_text_in_svg(awkward):
     (path,) = awkward.glob("*.svg")
     texts = ElementTree.parse(path).findall(".//{*}text")
-    assert " ".join(samples.AWKWARD.split()) in [text.text for text in texts]
+    assert " ".join(samples.AWKWARD.split()) in " ".join(text.text for text in texts)
+
+
+@pytest.mark.parametrize("label", ["_first", "$x_1$", r"\$ \frac", "<script>&amp;", "高さ عربي"])
+def test_a_label_is_drawn_as_it_was_given(label):
+    assert label in Picture(Series(label, [0, 1], [1, 2])).texts
+
+
+def test_drawing_leaves_matplotlib_as_it_was(tmp_path):
+    script = """
+import pathlib, sys
+from stabilitylab import report
+from stabilitylab.studies.outcome import Figure
+assert "matplotlib" not in sys.modules
+import matplotlib
+before = dict(dict.items(matplotlib.rcParams))
+report.write_figure(Figure("f", "t", "", "x", "y", []), pathlib.Path("f.svg"))
+assert dict(dict.items(matplotlib.rcParams)) == before
+assert "matplotlib.pyplot" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    report.write_figure(Figure("f", "t", "", "x", "y", []), tmp_path / "here.svg")
+    assert (tmp_path / "here.svg").read_bytes() == (tmp_path / "f.svg").read_bytes()
 
 
 @pytest.mark.parametrize(

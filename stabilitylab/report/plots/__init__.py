@@ -1,1 +1,1 @@
-"""Figures: laid out once as plain shapes, which are then written as SVG, PDF or PNG."""
+"""Figures, drawn with matplotlib. It is slow to import, so import these only to draw."""

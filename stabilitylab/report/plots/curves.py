@@ -1,170 +1,133 @@
-"""One panel's series as shapes: lines, bands, markers, and the signs of failure."""
+"""A panel's series: lines, bands, markers, and the signs of failure."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from stabilitylab.report.plots.looks import Look
-from stabilitylab.report.plots.scales import Scale
-from stabilitylab.report.plots.shapes import Drawing, Marker, Pen, Point
-from stabilitylab.studies.outcome import Panel, Series
+from stabilitylab.report.plots.scales import Scale, floats
+from stabilitylab.studies.outcome import Series
 
-APART = 8  # markers nearer than this hide each other
-MARKER_SPACING = 80
-SPARSE = 14  # a series with this much room for each point has a marker on every one
-SHIFTS = (0, 1, -1, 2, -2, 3, -3)
-
-
-def floats(values: Sequence[float | None]) -> np.ndarray:
-    """None is NaN."""
-    return np.array(values, dtype=float)
+APART = 6  # markers nearer than this hide each other
+SPACING = 70  # of the markers along a dense line
+LONG = 100  # points of a line, beyond which it is thinned
+FAILED, BROKEN = "failed", "on the top edge: broke down"
+ABOVE, BELOW = "above the axis", "below the axis"
+SIGNS = {FAILED: "x", BROKEN: "x", ABOVE: "2", BELOW: "1"}
 
 
-def ledge_height(rows: int) -> float:
-    return APART * (rows + 0.5) if rows else 0
+def sign_style(meaning: str, colour: str) -> dict:
+    size = 5.5 if SIGNS[meaning] == "x" else 8
+    return {"marker": SIGNS[meaning], "color": colour, "ls": "", "ms": size, "mew": 1.4}
 
 
-def ledge_rows(panels: Sequence[Panel]) -> int:
-    """How many rows of crosses the strip along the top edge needs for the breakdowns."""
-    most = max(sum(not np.isfinite(floats(s.y)).all() for s in panel.series) for panel in panels)
-    return min(max(math.ceil(most / 3), 2), 6) if most else 0
+def breaks_down(series: Series) -> bool:
+    return not np.isfinite(floats(series.y)).all()
 
 
 @dataclass
 class Plot:
-    """The area of a panel that values fall in. The ledge, if there is one, lies above `top`."""
+    """Axes whose units are roughly points. Breakdowns lie on a ledge above `height`."""
 
-    drawing: Drawing
-    left: float
-    top: float
-    width: float
-    height: float
+    axes: Axes
     x_scale: Scale
     y_scale: Scale
-    ledge_rows: int
+    width: float
+    height: float
     signs: set[str]  # those that the legend has to explain
-    taken: list[Point] = field(default_factory=list)
+    marked: list[np.ndarray] = field(default_factory=list)
 
-    @property
-    def ledge(self) -> float:
-        """The height of the strip that holds the breakdowns."""
-        return ledge_height(self.ledge_rows)
-
-    def add(self, series: Series, look: Look, turn: float) -> None:
-        """`turn`, in [0, 1), staggers the markers of series that may coincide."""
-        given_x, given_y = floats(series.x), floats(series.y)
-        kept = np.isfinite(given_x)
-        failed = np.isin(np.arange(len(given_x)), series.failed)[kept]
-        x = self.left + self.width * self.x_scale.place(given_x[kept])[0]
-        y, beyond = self._heights(given_y[kept])
-        broken = ~np.isfinite(given_y[kept])
-        sparse = len(x) < 2 or np.ptp(x) >= SPARSE * (len(x) - 1)
-        points = np.column_stack([x, y])
-        if series.spread is not None:
-            self._band(x, [floats(edge)[kept] for edge in series.spread], broken, look)
-        plain = ~broken & (beyond == 0) & ~failed
-        if series.style == "dots":
-            for point in points[plain]:
-                self.drawing.mark(look.marker or Marker("dot", look.colour), *point)
-        else:
-            for run in _runs(~broken):
-                # Swings from one edge to the other would paint over every other series.
-                swings = np.flatnonzero(abs(np.diff(beyond[run])) == 2) + 1
-                for part in np.split(run, swings):
-                    self.drawing.line(look.pen, points[part])
-                self._markers(points[run], plain[run], look, None if sparse else turn)
-        for side, shape in ((1, "above"), (-1, "below")):
-            for point in _thinned(points[~broken & (beyond == side)], MARKER_SPACING / 2):
-                self._sign(shape, shape, look, point)
-        for point in _thinned(points[failed & ~broken], APART):
-            self._sign("failed", "cross", look, point)
-        self._breakdowns(points, broken, sparse, look, joined=series.style != "dots")
-
-    def _heights(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def add(self, series: Series, look: Look, turn: float, ledge: float) -> None:
+        """`turn`, in [0, 1), staggers markers, and `ledge` is the height of its breakdowns."""
+        kept = np.flatnonzero(np.isfinite(floats(series.x)))
+        x = self.width * self.x_scale.place(floats(series.x)[kept])[0]
+        values = floats(series.y)[kept]
         share, beyond = self.y_scale.place(values)
-        return self.top + self.height * (1 - share), beyond
+        broken, failed = ~np.isfinite(values), np.isin(kept, series.failed)
+        points = np.column_stack([x, np.where(broken, ledge, self.height * share)])
+        plain = ~broken & ~failed & (beyond == 0)
+        sparse = len(x) < 2 or np.ptp(x) >= 1.75 * APART * (len(x) - 1)
+        if series.spread is not None:
+            low, high = (floats(edge)[kept] for edge in series.spread)
+            self._band(x, low, high, broken, look)
+        if series.style == "dots":
+            self.axes.plot(*_apart(points[plain], 1).T, zorder=1.5, **look.style(line=False))
+        else:
+            self._line(points, broken, beyond, look)
+            lone = plain & np.r_[True, broken[:-1]] & np.r_[broken[1:], True]
+            if look.shape and plain.any():
+                spots = self._unhidden(points, plain) if sparse else _spaced(points[plain], turn)
+                spots = np.vstack([spots, _apart(points[lone & (not sparse)], APART)])
+                self.axes.plot(*spots.T, zorder=3, **look.style(line=False))
+            elif lone.any():
+                self.axes.plot(*points[lone].T, ".", color=look.colour)
+        onsets = broken if sparse else broken & np.r_[True, ~broken[:-1]]
+        for meaning, where, apart in (
+            (ABOVE, ~broken & (beyond > 0), SPACING / 2),
+            (BELOW, ~broken & (beyond < 0), SPACING / 2),
+            (FAILED, ~broken & failed, APART),
+            (BROKEN, onsets, APART),
+        ):
+            if where.any():
+                self.signs.add(meaning)
+                style = sign_style(meaning, look.colour)
+                self.axes.plot(*_apart(points[where], apart).T, zorder=4, **style)
 
-    def _band(self, x: np.ndarray, edges: list[np.ndarray], broken: np.ndarray, look: Look) -> None:
-        # An edge that broke down is above every value.
-        low, high = (self._heights(np.where(np.isnan(e), np.inf, e))[0] for e in edges)
-        for run in _runs(np.isfinite(edges[0]) | ~broken):
-            across = x[run]
-            if len(across) == 1:
-                across, run = across + np.array([-3, 3]), run.repeat(2)
-            outline = np.column_stack([[*across, *across[::-1]], [*low[run], *high[run][::-1]]])
-            self.drawing.bands.setdefault(look.colour, []).append(outline)
+    def _line(self, points: np.ndarray, broken: np.ndarray, beyond: np.ndarray, look: Look) -> None:
+        """The curve, and a dotted thread to and along its breakdowns."""
+        # Swings from one edge to the other would paint over every other series.
+        swings = np.flatnonzero(abs(np.diff(beyond)) == 2) + 1
+        line = np.insert(np.where(broken[:, None], np.nan, points), swings, np.nan, axis=0)
+        self.axes.plot(*_thinned(line).T, **look.style(marker=False))
+        if broken.any():
+            ends = broken | np.r_[False, broken[:-1]] | np.r_[broken[1:], False]
+            thread = _thinned(np.where(ends[:, None], points, np.nan))
+            self.axes.plot(*thread.T, color=look.colour, lw=0.75, dashes=(0.8, 2.2))
 
-    def _markers(self, line: np.ndarray, plain: np.ndarray, look: Look, turn: float | None) -> None:
-        """Markers on an unbroken line: at every point, or in turn with the other series."""
-        marker = look.marker or (Marker("dot", look.colour) if len(line) == 1 else None)
-        if marker is None:
-            return
-        x, y = line[np.argsort(line[:, 0], kind="stable")].T
-        if turn is not None:
-            wanted = np.arange(x[0] + turn * MARKER_SPACING, x[-1], MARKER_SPACING)
-            nearest = np.unique([abs(line[:, 0] - at).argmin() for at in wanted] or [0])
-            for point in line[nearest[plain[nearest]]]:
-                self.drawing.mark(marker, *point)
-            return
-        for at, height in line[plain]:
-            # A marker that would be hidden slides along its own line, and so stays true.
-            slid = [at + APART * shift for shift in SHIFTS[1:]]
-            spots = [(s, float(np.interp(s, x, y))) for s in slid if x[0] <= s <= x[-1]]
-            self.drawing.mark(marker, *self._claim([(at, height), *spots]))
-
-    def _breakdowns(
-        self, points: np.ndarray, broken: np.ndarray, sparse: bool, look: Look, joined: bool
+    def _band(
+        self, x: np.ndarray, low: np.ndarray, high: np.ndarray, broken: np.ndarray, look: Look
     ) -> None:
-        """A cross on the ledge for each breakdown, tied to its curve by a dotted line."""
-        thread = Pen(look.colour, 1, (1, 3))
-        last = -np.inf
-        # A cross that is set aside must stay nearer to its own x than to the next one.
-        gaps = np.diff(np.unique(points[:, 0]))
-        leeway = (gaps.min() - APART) / 2 if sparse and gaps.size else 2 * APART
-        for run in _runs(broken):
-            spots: list[Point] = []
-            for at in points[run if sparse else run[:1], 0]:
-                if sparse or abs(at - last) >= APART:
-                    spots.append(self._on_ledge(at, leeway))
-                    self._sign("broken", "cross", look, spots[-1])
-                    last = at
-            if not sparse:
-                height = spots[0][1] if spots else self.top - 0.75 * APART
-                spots += [(at, height) for at in points[run[[0, -1]], 0]][len(spots) :]
-            if joined:
-                before, after = points[max(run[0] - 1, 0) : run[0]], points[run[-1] + 1 :][:1]
-                self.drawing.line(thread, np.vstack([before, spots, after]))
+        shown = np.isfinite(low) | ~broken
+        # An edge that broke down is above every value.
+        edges = [self.y_scale.place(np.where(np.isnan(e), np.inf, e))[0] for e in (low, high)]
+        if len(x) == 1:
+            x, shown = x + np.array([-2, 2]), shown.repeat(2)
+        low, high = self.height * np.array(edges)
+        self.axes.fill_between(x, low, high, where=list(shown), fc=look.colour, alpha=0.16)
 
-    def _on_ledge(self, at: float, leeway: float) -> Point:
-        """A place near `at`. Crosses that fall together are stacked, and then set side by side."""
-        across = [at + APART * shift for shift in SHIFTS if APART * abs(shift) <= leeway]
-        inside = [x for x in across if 4 <= x - self.left <= self.width - 4] or [at]
-        heights = [self.top - APART * (row + 0.75) for row in range(self.ledge_rows)]
-        return self._claim([(x, y) for x in inside for y in heights])
-
-    def _claim(self, spots: list[Point]) -> Point:
-        """The first of `spots` that is free, or else the first."""
-        taken = np.array(self.taken).reshape(-1, 2)
-        free = (s for s in spots if not (abs(taken - s).max(axis=1) < APART - 2).any())
-        self.taken.append(next(free, spots[0]))
-        return self.taken[-1]
-
-    def _sign(self, meaning: str, shape: str, look: Look, point: Point) -> None:
-        self.signs.add(meaning)
-        self.drawing.mark(Marker(shape, look.colour), *point)
+    def _unhidden(self, points: np.ndarray, plain: np.ndarray) -> np.ndarray:
+        """A marker for each plain point. One that would be hidden slides along its own line."""
+        for index in np.flatnonzero(plain):
+            at, taken = points[index], np.reshape(self.marked, (-1, 2))
+            ways = [
+                points[k] - at for k in (index + 1, index - 1) if 0 <= k < len(plain) and plain[k]
+            ]
+            slides = [(n * APART / abs(w).max(), w) for n in (1, 2, 3) for w in ways if w.any()]
+            spots = [at, *(at + share * way for share, way in slides if share < 0.5)]
+            free = (s for s in spots if (abs(taken - s).max(axis=1) > 0.7 * APART).all())
+            self.marked.append(next(free, at))
+        return np.array(self.marked[-plain.sum() :])
 
 
-def _runs(mask: np.ndarray) -> list[np.ndarray]:
-    """The indices of each stretch over which `mask` is true."""
-    indices = np.flatnonzero(mask)
-    return [run for run in np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1) if run.size]
+def _spaced(points: np.ndarray, turn: float) -> np.ndarray:
+    x = points[:, 0]
+    wanted = np.arange(x.min() + turn * SPACING, x.max(), SPACING)
+    return points[np.unique([abs(x - at).argmin() for at in wanted] or [0])]
 
 
-def _thinned(points: np.ndarray, apart: float) -> list[Point]:
-    kept: list[Point] = []
-    for x, y in points:
-        if not kept or max(abs(x - kept[-1][0]), abs(y - kept[-1][1])) >= apart:
-            kept.append((x, y))
-    return kept
+def _apart(points: np.ndarray, size: float) -> np.ndarray:
+    """The first of the points in each square of this size."""
+    return points[np.sort(np.unique(points // size, axis=0, return_index=True)[1])]
+
+
+def _thinned(line: np.ndarray) -> np.ndarray:
+    """A long line's lowest and highest point in each narrow column, and the ends of its gaps."""
+    if len(line) <= LONG:
+        return line
+    gap = np.isnan(line[:, 1])
+    starts = np.r_[True, np.diff(np.nan_to_num(line[:, 0] // 2, nan=-1)) != 0]
+    order = np.lexsort((line[:, 1], np.cumsum(starts)))
+    borders = np.flatnonzero(np.diff(gap))
+    ends = [0, len(line) - 1, *borders, *(borders + 1)]
+    return line[np.unique(np.r_[order[starts], order[np.roll(starts, -1)], ends])]

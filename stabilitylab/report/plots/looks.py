@@ -4,7 +4,6 @@ import zlib
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from stabilitylab.report.plots.shapes import Marker, Pen
 from stabilitylab.studies.outcome import Figure, Series
 
 # Okabe and Ito's colours without their yellow, which is faint on white, and two of Paul Tol's.
@@ -13,9 +12,10 @@ SKY, BLACK, WINE, INDIGO = "#56b4e9", "#111111", "#882255", "#332288"
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, BLACK, SKY, WINE, INDIGO)
 GREYS = ("#777777", "#444444", "#aaaaaa")
 
-SOLID, LONG, SHORT, CHAIN, DOTTED = (), (9, 4), (4, 3), (8, 3, 2, 3), (2, 2)
+SOLID, LONG, SHORT, CHAIN, DOTTED = (), (7, 3), (3, 2), (6, 2, 1.5, 2), (1.5, 1.5)
 DASHES = (SOLID, LONG, SHORT, CHAIN, DOTTED)
-SHAPES = ("circle", "square", "diamond", "up", "down", "left", "right")
+SHAPES = ("o", "s", "D", "^", "v", "<", ">")
+FEW = 30
 
 
 @dataclass(frozen=True)
@@ -24,47 +24,51 @@ class Look:
     dash: tuple[float, ...]
     shape: str | None
     hollow: bool = False
-    width: float = 1.5
+    width: float = 1.1
+    size: float = 4.4  # of the marker
 
-    @property
-    def pen(self) -> Pen:
-        return Pen(self.colour, self.width, self.dash)
-
-    @property
-    def marker(self) -> Marker | None:
-        return Marker(self.shape, self.colour, self.hollow) if self.shape else None
+    def style(self, line: bool = True, marker: bool = True) -> dict:
+        """The properties of a matplotlib line."""
+        return {
+            "color": self.colour,
+            "linewidth": self.width,
+            "linestyle": ((0, self.dash) if self.dash else "-") if line else "",
+            "marker": self.shape if marker and self.shape else "",
+            "markersize": self.size * {".": 0.6, "D": 0.82, "s": 0.86}.get(self.shape or "", 1),
+            "markerfacecolor": "white" if self.hollow else self.colour,
+        }
 
 
 # Two algorithms of one kind of model differ in at least two of colour, dash and marker.
 # Factored forms have hollow markers.
 LOOKS = {
-    "kalman": Look(RED, SOLID, "circle"),
-    "kalman-ikh": Look(WINE, SHORT, "down"),
-    "kalman-transposed": Look(PINK, CHAIN, "up"),
-    "kalman-symmetrized": Look(BLACK, DOTTED, "diamond"),
-    "joseph": Look(ORANGE, LONG, "square"),
-    "sqrt-kalman": Look(BLUE, SOLID, "square", True),
-    "potter": Look(SKY, LONG, "up", True),
-    "carlson": Look(INDIGO, CHAIN, "down", True),
-    "ud": Look(GREEN, SHORT, "diamond", True),
-    "information": Look(WINE, LONG, "right"),
-    "srif": Look(BLACK, CHAIN, "circle", True),
-    "rts": Look(RED, SHORT, "left"),
-    "mbf": Look(PINK, SOLID, "diamond"),
-    "bierman": Look(GREEN, DOTTED, "right", True),
-    "sqrt-rts": Look(BLUE, LONG, "circle", True),
-    "array-rts": Look(SKY, DOTTED, "left", True),
-    "wiener": Look(ORANGE, SOLID, "down"),
-    "sqrt-wiener": Look(BLUE, SHORT, "up", True),
-    "array-wiener": Look(GREEN, LONG, "square", True),
-    "lag-covariance": Look(RED, CHAIN, "square"),
-    "lag-rauch": Look(PINK, LONG, "circle"),
-    "lag-wiener": Look(BLACK, SOLID, "up"),
-    "lag-augmented": Look(SKY, SHORT, "diamond"),
-    "rls": Look(RED, LONG, "diamond"),
-    "rls-symmetrized": Look(BLACK, SHORT, "square"),
-    "sqrt-rls": Look(BLUE, CHAIN, "diamond", True),
-    "qr-rls": Look(GREEN, SOLID, "circle", True),
+    "kalman": Look(RED, SOLID, "o"),
+    "kalman-ikh": Look(WINE, SHORT, "v"),
+    "kalman-transposed": Look(PINK, CHAIN, "^"),
+    "kalman-symmetrized": Look(BLACK, DOTTED, "D"),
+    "joseph": Look(ORANGE, LONG, "s"),
+    "sqrt-kalman": Look(BLUE, SOLID, "s", True),
+    "potter": Look(SKY, LONG, "^", True),
+    "carlson": Look(INDIGO, CHAIN, "v", True),
+    "ud": Look(GREEN, SHORT, "D", True),
+    "information": Look(WINE, LONG, ">"),
+    "srif": Look(BLACK, CHAIN, "o", True),
+    "rts": Look(RED, SHORT, "<"),
+    "mbf": Look(PINK, SOLID, "D"),
+    "bierman": Look(GREEN, DOTTED, ">", True),
+    "sqrt-rts": Look(BLUE, LONG, "o", True),
+    "array-rts": Look(SKY, DOTTED, "<", True),
+    "wiener": Look(ORANGE, SOLID, "v"),
+    "sqrt-wiener": Look(BLUE, SHORT, "^", True),
+    "array-wiener": Look(GREEN, LONG, "s", True),
+    "lag-covariance": Look(RED, CHAIN, "s"),
+    "lag-rauch": Look(PINK, LONG, "o"),
+    "lag-wiener": Look(BLACK, SOLID, "^"),
+    "lag-augmented": Look(SKY, SHORT, "D"),
+    "rls": Look(RED, LONG, "D"),
+    "rls-symmetrized": Look(BLACK, SHORT, "s"),
+    "sqrt-rls": Look(BLUE, CHAIN, "D", True),
+    "qr-rls": Look(GREEN, SOLID, "o", True),
 }
 
 Key = tuple[str, str | None, str]
@@ -85,25 +89,28 @@ def look(algorithm: str) -> Look:
 
 def assign(figure: Figure) -> dict[Key, Look]:
     """A look of its own for each entry of the legend, in order of appearance."""
-    keys = dict.fromkeys(key(series) for panel in figure.panels for series in panel.series)
-    used = {look(algorithm).colour for _, algorithm, _ in keys if algorithm}
+    points = {key(series): len(series.x) for panel in figure.panels for series in panel.series}
+    used = {look(algorithm).colour for _, algorithm, _ in points if algorithm}
     spare = sorted(COLOURS, key=lambda colour: colour in used)
     seen: Counter[tuple[str | None, str]] = Counter()
     looks: dict[Key, Look] = {}
-    for label, algorithm, style in keys:
+    for label, algorithm, style in points:
         n = seen[algorithm, style]
         seen[algorithm, style] += 1
         if algorithm:
             chosen = _variant(look(algorithm), n)
             if style == "dashed":
                 dash = DOTTED if chosen.dash == SHORT else SHORT
-                chosen = replace(chosen, dash=dash, hollow=not chosen.hollow, width=1)
+                chosen = replace(chosen, dash=dash, hollow=not chosen.hollow, width=0.8)
         elif style == "line":
             chosen = Look(spare[n % 9], DASHES[n % 5], SHAPES[n % 7])
         elif style == "dashed":
-            chosen = Look(GREYS[n % 3], (SHORT, CHAIN, DOTTED, LONG)[n % 4], None, width=1.2)
+            chosen = Look(GREYS[n % 3], (SHORT, CHAIN, DOTTED, LONG)[n % 4], None, width=0.9)
+        elif points[label, algorithm, style] <= FEW:
+            # A few dots are there to be compared with a line, whose markers would hide them.
+            chosen = Look(GREYS[n % 3], SOLID, SHAPES[n % 7], hollow=True, size=8.5)
         else:
-            chosen = Look(GREYS[(n + 2) % 3], SOLID, ("dot", *SHAPES)[n % 8], hollow=n > 0)
+            chosen = Look(GREYS[(n + 2) % 3], SOLID, (".", *SHAPES)[n % 8], hollow=n > 0)
         looks[label, algorithm, style] = chosen
     return looks
 

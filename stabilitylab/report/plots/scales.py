@@ -1,18 +1,20 @@
 """Axes: their limits, their ticks, and where a value falls.
 
 A run that diverges reaches 1e300 beside others at 1e-16. The limits leave out such wild values,
-and `place` says which points lie beyond them, so that they can be marked.
+and `place` says which points lie beyond them, so that they can be marked. matplotlib's own
+scales overflow near the ends of float64 and have no place for zero, so it is given positions.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_low
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from stabilitylab.report.text import superscript
+from stabilitylab.studies.outcome import Figure
 
 WHOLE_SPAN = 24  # decades that a logarithmic axis shows without leaving anything out
 HEADROOM = 6  # beyond that span: decades kept above 1, or above where most series start
@@ -42,6 +44,20 @@ class Scale:
         shares, beyond = self.place(np.array(list(self.ticks), dtype=float))
         ticks = zip(shares, self.ticks.values(), beyond, strict=True)
         return sorted((float(share), label) for share, label, off in ticks if not off)
+
+
+def floats(values: Sequence[float | None]) -> np.ndarray:
+    """None is NaN."""
+    return np.array(values, dtype=float)
+
+
+def of_figure(figure: Figure, x_ticks: int) -> tuple[Scale, Scale]:
+    """The x and y scales that its panels share."""
+    every = [series for panel in figure.panels for series in panel.series]
+    xs = [floats(series.x) for series in every] + [floats(list(figure.x_ticks or ()))]
+    ys = [floats([*s.y, *(v for edge in s.spread or () for v in edge)]) for s in every]
+    x = fit(figure.x_scale, xs, x_ticks, clip=False)
+    return replace(x, ticks=figure.x_ticks or x.ticks), fit(figure.y_scale, ys, 7, clip=True)
 
 
 def fit(kind: str, series: Sequence[np.ndarray], ticks: int, clip: bool) -> Scale:
@@ -89,8 +105,11 @@ def _decades(series: list[np.ndarray], clip: bool) -> tuple[float, float]:
     if clip and np.ptp(every) > WHOLE_SPAN:
         top = max(median_low(part.min() for part in logs), 0) + HEADROOM
         kept = [part[part <= top] for part in logs if part.min() <= top]
-        every = np.concatenate(kept)
-        every = every[every >= median_low(part.max() for part in kept) - FOOTROOM]
+        foot = median_low(part.max() for part in kept) - FOOTROOM
+        inside = [part[(foot <= part) & (part <= top)] for part in logs]
+        # Where every series is mostly wild, there is no other to make room for.
+        if any(2 * shown.size >= part.size for shown, part in zip(inside, logs, strict=True)):
+            every = np.concatenate(inside)
     return float(every.min()), float(every.max())
 
 

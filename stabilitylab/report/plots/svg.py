@@ -1,108 +1,90 @@
-"""A drawing as lean SVG: one path for each style, whole coordinates, and text as text.
+"""matplotlib's SVG at a fraction of its size, and fit to lie beside others in a page."""
 
-It has no ids and no style sheet, so any number of drawings can share a page.
-"""
-
+import base64
+import hashlib
 import re
+from functools import lru_cache
 from html import escape
-from itertools import groupby
+from xml.etree import ElementTree
 
 import numpy as np
-from matplotlib.path import Path
 
-from stabilitylab.report.plots.shapes import (
-    BAND_OPACITY,
-    FONT_SIZE,
-    INK,
-    MARKERS,
-    RADII,
-    Drawing,
-    Label,
-    Marker,
-    Point,
-)
 from stabilitylab.report.text import RAISED, SUPERSCRIPTS
 
-UNITS = 2  # to a pixel
-TOLERANCE = 0.6  # in units: a vertex that is this near to its neighbours' line is left out
+# These are narrower than the font that the layout measured, so what fits there fits here.
+FONTS = "Helvetica,Arial,sans-serif"
+HREF = "{http://www.w3.org/1999/xlink}href"
 
 
-def to_svg(drawing: Drawing) -> str:
-    width, height = round(drawing.width), round(drawing.height)
-    parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="0 0 {width * UNITS} {height * UNITS}" role="img" fill="none" '
-        f'stroke-linejoin="round" font-family="Helvetica,Arial,sans-serif" '
-        f'font-size="{FONT_SIZE * UNITS}"><title>{escape(drawing.title, quote=False)}</title>',
-        '<rect width="100%" height="100%" fill="#fff"/>',
-    ]
-    for colour, outlines in drawing.bands.items():
-        path = "".join(_polyline(outline) + "z" for outline in outlines)
-        parts.append(f'<path fill="{colour}" opacity="{BAND_OPACITY}" d="{path}"/>')
-    for pen, lines in drawing.lines.items():
-        dash = " ".join(f"{length * UNITS:g}" for length in pen.dash)
-        style = _stroke(pen.colour, pen.width) + (f' stroke-dasharray="{dash}"' if dash else "")
-        parts.append(f'<path {style} d="{"".join(map(_polyline, lines))}"/>')
-    parts += [_marks(marker, points) for marker, points in drawing.layered_marks()]
-    ordered = sorted(drawing.labels, key=lambda label: (label.anchor, label.bold))
-    for (anchor, bold), labels in groupby(ordered, lambda label: (label.anchor, label.bold)):
-        weight = ' font-weight="bold"' if bold else ""
-        texts = "".join(map(_text, labels))
-        parts.append(f'<g fill="{INK}" text-anchor="{anchor}"{weight}>{texts}</g>')
-    return "\n".join([*parts, "</svg>\n"])
+def compact(svg: bytes, title: str, name: str) -> str:
+    """Groups go, coordinates keep one decimal, and each style and marker is written once.
 
+    Ids and classes hold for a whole page, so they start with a hash of the picture and `name`.
+    """
+    digest = hashlib.sha256(svg + ascii(name).encode()).digest()
+    prefix = "s" + base64.b32encode(digest)[:5].decode().lower()
+    root = ElementTree.fromstring(svg)
+    outlines = {f"#{path.get('id')}": path for path in root.iterfind(".//{*}defs/{*}path")}
+    styles: dict[str, str] = {}
+    markers: dict[str, str] = {}
 
-def _stroke(colour: str, width: float) -> str:
-    return f'stroke="{colour}" stroke-width="{width * UNITS:g}"'
+    def styled(element: ElementTree.Element) -> str:
+        style = re.sub("(?<=[:;]) |stroke-dashoffset: 0;", "", element.get("style", ""))
+        style = style.replace("'DejaVu Sans'", FONTS)
+        return f'class="{styles.setdefault(style, f"{prefix}{len(styles)}")}"'
 
-
-def _whole(points: np.ndarray | list[Point] | Point) -> np.ndarray:
-    return np.rint(np.asarray(points) * UNITS).astype(int)
-
-
-def _numbers(values: np.ndarray) -> str:
-    return " ".join(map(str, values.ravel().tolist())).replace(" -", "-")
-
-
-def _polyline(points: np.ndarray) -> str:
-    if len(points) > 16:
-        path = Path(points * UNITS)
-        path.should_simplify, path.simplify_threshold = True, TOLERANCE
-        cleaned = path.cleaned(simplify=True)
-        points = np.asarray(cleaned.vertices)[cleaned.codes != Path.STOP] / UNITS
-    whole = _whole(points)
-    steps = np.diff(whole, axis=0)
-    return f"M{_numbers(whole[0])}l{_numbers(steps[steps.any(axis=1)]) or '0 0'}"
-
-
-def _marks(marker: Marker, points: list[Point]) -> str:
-    centres = _whole(points)
-    if marker.shape in RADII:
-        # A line of no length with round ends is a disc, in a few bytes.
-        moves = np.diff(centres, axis=0, prepend=[[0, 0]])
-        path = "".join(f"m{_numbers(move)}h0" for move in moves)
-        across = 2 * RADII[marker.shape]
-        discs = [(marker.colour, across + marker.width)]
-        discs += [(marker.fill, across - marker.width)] if marker.hollow else []
-        return "".join(
-            f'<path {_stroke(*disc)} stroke-linecap="round" d="{path}"/>' for disc in discs
+    parts = []
+    for element in root.iter():
+        tag = element.tag.rpartition("}")[2]
+        at = "".join(
+            f' {key}="{_short(element.attrib[key])}"' for key in "xy" if key in element.attrib
         )
-    strokes = []
-    for stroke in MARKERS[marker.shape]:
-        corners, closed = _whole(stroke), stroke[0] == stroke[-1]
-        steps = np.diff(corners[:-1] if closed else corners, axis=0)
-        strokes.append((corners[0], f"l{_numbers(steps)}{'z' * closed}"))
-    path = "".join(f"M{_numbers(at + start)}{rest}" for at in centres for start, rest in strokes)
-    return f'<path {_stroke(marker.colour, marker.width)} fill="{marker.fill}" d="{path}"/>'
-
-
-def _text(label: Label) -> str:
-    x, y = _whole((label.x, label.y))
-    turn = f' transform="rotate({-label.angle} {x} {y})"' if label.angle else ""
-    # Few fonts have all the raised digits, and an exponent in two fonts looks broken.
-    text = re.sub(
-        f"(?<=10)[{SUPERSCRIPTS}]+$",
-        lambda found: f'<tspan dy="-9" font-size="18">{found[0].translate(RAISED)}</tspan>',
-        escape(label.text, quote=False),
+        if tag == "path" and "id" not in element.attrib:
+            if "l" in (path := _relative(element.get("d", ""))):
+                parts.append(f'<path {styled(element)} d="{path}"/>')
+        elif tag == "use":
+            marker = (
+                f'{styled(element)} d="{_relative(outlines[element.attrib[HREF]].attrib["d"])}"'
+            )
+            parts.append(
+                f'<use href="#{markers.setdefault(marker, f"{prefix}{len(markers)}")}"{at}/>'
+            )
+        elif tag == "text":
+            turn = _short(element.get("transform", ""))
+            turn = "" if re.match(r"$|rotate\(-?0 ", turn) else f' transform="{turn}"'
+            parts.append(f"<text {styled(element)}{at}{turn}>{_raised(element.text or '')}</text>")
+    width, height = (float(size) for size in root.attrib["viewBox"].split()[2:])
+    sheet = "".join(f".{name}{{{style}}}" for style, name in styles.items())
+    definitions = "".join(f'<path id="{name}" {marker}/>' for marker, name in markers.items())
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}pt" height="{height:g}pt" '
+        f'viewBox="0 0 {width:g} {height:g}" role="img" stroke-linejoin="round">'
+        f"<title>{escape(title, quote=False)}</title>\n<style>{sheet}</style>\n"
+        f"<defs>{definitions}</defs>\n{''.join(parts)}</svg>\n"
     )
-    return f'<text x="{x}" y="{y}"{turn}>{text}</text>'
+
+
+def _short(numbers: str) -> str:
+    return re.sub(r"\d+\.\d+", lambda found: f"{round(float(found[0]), 1):g}", numbers)
+
+
+@lru_cache(64)  # markers recur
+def _relative(path: str) -> str:
+    """Steps between rounded points, which are short and add up with no drift."""
+    parts, here, start, last = [], np.zeros(2), np.zeros(2), ""
+    for command, numbers in re.findall(r"([MLCQz])([^MLCQz]*)", path):
+        points = np.rint(10 * np.array(numbers.split(), dtype=float)).reshape(-1, 2)
+        steps = " ".join(f"{step:g}" for step in (points - here).ravel() / 10)
+        parts.append((" " if command == last != "M" else command.lower()) + steps)
+        here, last = start if command == "z" else points[-1], command
+        start = here if command == "M" else start
+    return re.sub(r"(?<!\d)0(?=\.)| (?=-)", "", "".join(parts))
+
+
+def _raised(text: str) -> str:
+    """Few fonts have all the raised digits, and an exponent in two fonts looks broken."""
+    return re.sub(
+        f"(?<=10)[{SUPERSCRIPTS}]+$",
+        lambda found: f'<tspan dy="-3.5" font-size="7">{found[0].translate(RAISED)}</tspan>',
+        escape(text, quote=False),
+    )
