@@ -10,8 +10,8 @@ from stabilitylab.studies.outcome import Claim, Row
 
 RULE = (
     "Each claim comes down to a list of comparisons, made on this run. It holds if all of them "
-    "pass, partly if more than half do, and not otherwise. A claim that something can happen "
-    "holds if it happens once."
+    'pass, partly if more than half do, and not otherwise. A claim that says "can" holds if it '
+    "happens once. A figure after ± is a standard deviation over seeds."
 )
 
 
@@ -59,7 +59,8 @@ def span(steps: Sequence[int | None]) -> str:
     if not failed:
         return "none in the run"
     low, high = min(failed), max(failed)
-    return (f"{low}" if low == high else f"{low}-{high}") + " or none in the run" * (None in steps)
+    text = f"{low:,}" if low == high else f"{low:,}–{high:,}"
+    return text + " or none in the run" * (None in steps)
 
 
 class Spread(NamedTuple):
@@ -75,11 +76,23 @@ class Spread(NamedTuple):
             return cls(np.inf, np.inf)
         return cls(float(found.mean()), float(found.std(ddof=1)))
 
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.mean))
+
     def covers(self, value: float, deviations: float) -> bool:
         return bool(abs(value - self.mean) <= deviations * self.deviation < np.inf)
 
+    def as_share(self) -> str:
+        """In percent, unless it is too small for that."""
+        if not self.finite:
+            return str(self)
+        if max(abs(self.mean), self.deviation) < 1e-4:
+            return f"{brief(self.mean)} ± {brief(self.deviation)}"
+        return f"{Spread(100 * self.mean, 100 * self.deviation)}".replace(" ±", "% ±") + "%"
+
     def __str__(self) -> str:
-        if not np.isfinite(self.mean):
+        if not self.finite:
             return "broke down"
         if self.deviation >= 1e4:
             return f"{brief(self.mean)} ± {brief(self.deviation)}"

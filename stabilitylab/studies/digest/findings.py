@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from stabilitylab.studies.digest.selection import (
-    VERDICTS,
     arithmetic_of,
     case_text,
     grouped,
@@ -93,11 +92,10 @@ def _causes(rows: Sequence[Row]) -> Iterator[str]:
 
 def findings(study: Study, rows: Sequence[Row], brief: bool) -> list[str]:
     """With `brief`, only what a study's own findings are unlikely to say."""
-    counts = [f"{len(pick(rows, verdict=verdict)):,} {verdict}" for verdict in VERDICTS]
     found = []
     if not brief:
         name = telling_arithmetics(rows)[0]
         among = [row for row in rows if arithmetic_of(row) == name]
         found += [" ".join(_in_one_arithmetic(name, among, len(study.cases) > 1))]
         found += [*_cheapest(rows), *_definiteness(rows)]
-    return [*found, *_causes(rows), f"Of {_runs(len(rows))}: {series_text(counts)}."]
+    return [*found, *_causes(rows)]

@@ -11,6 +11,7 @@ from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators import given
 from stabilitylab.estimators.regression import Regression
 from stabilitylab.estimators.state_space import StateSpace
+from stabilitylab.estimators.stationary import Stationary
 from stabilitylab.lab.verdict import worst_error
 from stabilitylab.studies.digest.selection import (
     case_text,
@@ -64,8 +65,9 @@ def _against_precision(rows: Sequence[Row], where: str) -> Iterator[Figure]:
     )
 
 
-def _in_time(rows: Sequence[Row], where: str) -> Iterator[Figure]:
+def _in_time(case: Case, rows: Sequence[Row], where: str) -> Iterator[Figure]:
     groups, names = grouped(rows, "arithmetic"), telling_arithmetics(rows)
+    matrix = "state's error covariance" if isinstance(case.model, Stationary) else "covariance"
 
     def panels(shown: Sequence[str], *how: Any) -> list[Panel]:
         return [
@@ -86,7 +88,7 @@ def _in_time(rows: Sequence[Row], where: str) -> Iterator[Figure]:
     yield Figure(
         "least-eigenvalue",
         "Smallest eigenvalue against time",
-        f"Of the covariance, relative to the reference's norm{where}. A cross marks the first "
+        f"Of the {matrix}, relative to the reference's norm{where}. A cross marks the first "
         "indefinite step.",
         "step",
         "smallest eigenvalue",
@@ -96,7 +98,7 @@ def _in_time(rows: Sequence[Row], where: str) -> Iterator[Figure]:
     yield Figure(
         "asymmetry",
         "Asymmetry against time",
-        f"‖P − Pᵀ‖ / ‖P‖{where}. Exact symmetry is drawn at the foot.",
+        f"‖P − Pᵀ‖ / ‖P‖ of the {matrix}{where}. Exact symmetry is drawn at the foot.",
         "step",
         "asymmetry",
         panels(names[:1], ("asymmetry",), max, "breakdown_step"),
@@ -133,7 +135,7 @@ def _signal(case: Case, rows: Sequence[Row], where: str) -> Figure:
     return Figure(
         "estimate",
         "Signal and estimate",
-        f"The least and the most accurate estimate of {what}, over {len(steps)} steps{where}.",
+        f"The least and the most accurate estimate of {what}, at steps 0 to {steps[-1]}{where}.",
         "step",
         "weight" if weights else "signal",
         [Panel(name, series)],
@@ -146,5 +148,5 @@ def figures(case: Case, traced: Sequence[dict[str, Any]]) -> list[Figure]:
     where = f", for {case_text(case.keys)}" if case.keys else ""
     if len(rows[0]["traces"]["reference"]) < 2:
         return [*_against_precision(rows, where)]
-    errors, *covariance = _in_time(rows, where)
+    errors, *covariance = _in_time(case, rows, where)
     return [errors, *_against_precision(rows, where), *covariance, _signal(case, rows, where)]

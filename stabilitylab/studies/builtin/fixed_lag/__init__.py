@@ -30,8 +30,9 @@ _NOTES = (
     "exactly before any rounding.",
     f"Mean-square errors are over {STEPS:,} steps from the first, as in the paper, and over "
     f"{len(SEEDS)} seeds. A setting is one sound, one ratio and one lag. Each verdict is for one "
-    f"draw at lag {LAGS[-1]}, the longest that the theorems serve. Steps count observations from "
-    f"0, so the first estimate comes at step {LAGS[-1]}.",
+    f"draw at lag {LAGS[-1]}, the longest that the theorems serve, and at "
+    f"{' or '.join(map(str, experiments.SCORED_SNRS))} dB. Steps count observations from 0, so the "
+    f"first estimate comes at step {LAGS[-1]}.",
     RULE,
 )
 
@@ -46,9 +47,9 @@ def _conclude(rows: list[Row], tasks: dict[str, Any]) -> Conclusions:
 
 
 def study() -> Study:
-    settings = list(product(SOUNDS, SNRS))
     tasks: dict[str, Callable[[], Any]] = {
-        task_name("accuracy", *at): partial(experiments.accuracy, *at) for at in settings
+        task_name("accuracy", *at): partial(experiments.accuracy, *at)
+        for at in product(SOUNDS, SNRS)
     }
     for job, sound in product(
         (experiments.onsets, experiments.fragility, experiments.course), SOUNDS
@@ -58,7 +59,7 @@ def study() -> Study:
         "fixed-lag",
         "Conventional and stable fixed-lag smoothers",
         "Which fixed-lag smoothers stay stable, and how long do the others last? The two AR(10) "
-        "examples of Nakamori's paper.",
+        "examples of Nakamori's paper. Its rival, reference [9], was not found and is not run.",
         [
             Case(
                 {"signal": sound, "snr": snr, "lag": LAGS[-1]},
@@ -68,7 +69,7 @@ def study() -> Study:
                 ("float32", "float64"),
                 LAGS[-1],
             )
-            for sound, snr in settings
+            for sound, snr in product(SOUNDS, experiments.SCORED_SNRS)
         ],
         notes=_NOTES,
         featured={"signal": "vowel", "snr": experiments.SHOWN_SNR, "lag": LAGS[-1]},

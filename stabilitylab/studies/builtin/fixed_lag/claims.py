@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from stabilitylab.lab.verdict import FAILED_ERROR, worst_error
 from stabilitylab.studies.builtin.fixed_lag.experiments import (
     CONVENTIONAL,
     LAGS,
+    ONSET_SEEDS,
     SHOWN_SNR,
     SNRS,
     STABLE,
+    STEPS,
     WIDTHS,
     task_name,
 )
@@ -48,7 +51,7 @@ def _stability(rows: Sequence[Row]) -> Iterator[Claim]:
         f"{len(pick(single, verdict='failed'))}. The verdict takes in the variance (30).",
     )
     wording = (
-        (possible, "The smoother of Theorem 1 may be unstable, through the powers of Φ⁻¹."),
+        (possible, "The smoother of Theorem 1 can be unstable, through the powers of Φ⁻¹."),
         (judged, "The classical smoothers of Rauch and Meditch are computationally unstable."),
     )
     for name, (rule, claim) in zip(CONVENTIONAL, wording, strict=True):
@@ -56,9 +59,9 @@ def _stability(rows: Sequence[Row]) -> Iterator[Claim]:
         yield rule(
             claim,
             "No figure.",
-            f"{name} fails in {{}} cases in float64.",
-            (row["verdict"] == "failed" for row in own),
-            f"First failed step: {span([row['first_failed_step'] for row in own])}.",
+            f"The estimate of {name} is off by over {percent(FAILED_ERROR)} of its largest true "
+            "value in {} cases in float64.",
+            (row["mean_error"] > FAILED_ERROR for row in own),
         )
 
 
@@ -84,7 +87,7 @@ def _variance(found: dict[tuple[str, int], Any], tasks: dict[str, Any]) -> Itera
     printed = {sound: tasks[task_name("fragility", sound)]["printed"] for sound in SOUNDS}
     yield judged(
         "The bound (31) holds in the two examples, with K and Φ as printed.",
-        "K and Φ to four decimals.",
+        "K and Φ to four decimals. The paper's own runs may have had more.",
         f"At {SNRS[-1]} dB, it does at every step in {{}} settings in float64.",
         (
             ok
@@ -134,12 +137,24 @@ def _tally(rows: Sequence[Row], name: str) -> str:
     return f"{name} {series_text(parts)} of {len(own)}"
 
 
+def _witnesses(rows: Sequence[Row]) -> str:
+    """A reference that had diverged could not agree with a recursion other than its own."""
+    own = pick(rows, arithmetic="float64", algorithm="lag-wiener")
+    gap = max(worst_error(row) or 0.0 for row in own)
+    sound = all(row["verdict"] == "ok" for row in own) and not pick(rows, cause="model or data")
+    return (
+        f"{'The reference is unaffected' if sound else 'This run does not confirm the reference'}: "
+        f"lag-wiener in float64, which is another recursion, stays within {brief(gap)} of it over "
+        f"{STEPS:,} steps."
+    )
+
+
 def findings(rows: Sequence[Row], tasks: dict[str, Any]) -> list[str]:
     onsets, fragile = (tasks[task_name(kind, "vowel")] for kind in ("onsets", "fragility"))
     single = WIDTHS.index(24)
     delays = series_text(
-        f"from step {span(steps[single])} to {span(steps[-1])} in {name}"
-        for name, steps in onsets.items()
+        f"from step {span(found['estimate'][single])} to {span(found['estimate'][-1])} in {name}"
+        for name, found in onsets.items()
     )
     double = "; ".join(_tally(pick(rows, arithmetic="float64"), a) for a in CONVENTIONAL + STABLE)
     stable = "; ".join(
@@ -153,14 +168,15 @@ def findings(rows: Sequence[Row], tasks: dict[str, Any]) -> list[str]:
     )
     consistent = accuracies(tasks)["vowel", SNRS[-1]]["variance"]["mean"][-1]
     return [
-        f"In float64 at lag {LAGS[-1]}, over both sounds and all ratios: {double}.",
+        f"In float64 at lag {LAGS[-1]}, over both sounds: {double}. {_witnesses(rows)}",
         f"On the vowel at {SHOWN_SNR} dB, going from {WIDTHS[single]} to {WIDTHS[-1]} bits moves "
-        f"the first failure {delays}.",
+        f"the estimate's divergence {delays}, over {len(ONSET_SEEDS)} seeds.",
         f"In float32, {stable}. There, lag-wiener's estimate is off by at most {brief(estimate)} "
         f"of its largest value, and its variance (30) by up to {brief(variance)} times the "
         "true one.",
         f"The vowel's printed K is within {brief(fragile['gap'])} of one that fits its Φ, and "
         f"leaves K - Φ K Φᵀ a least eigenvalue of {brief(fragile['eigenvalue'])}. With it, the "
         f"error variance (30) at lag {LAGS[-1]} and {SNRS[-1]} dB averages "
-        f"{fragile['printed']['mean'][-1]:.3g} in float64, against {consistent:.3g}.",
+        f"{fragile['printed']['mean'][-1]:.3g} in float64, against {consistent:.3g} with the K "
+        "that fits.",
     ]

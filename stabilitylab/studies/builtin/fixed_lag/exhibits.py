@@ -1,10 +1,12 @@
 """Figures and tables of the fixed-lag study."""
 
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from stabilitylab.lab.verdict import FAILED_ERROR
 from stabilitylab.studies.builtin.fixed_lag.claims import accuracies
 from stabilitylab.studies.builtin.fixed_lag.experiments import (
     CONVENTIONAL,
@@ -17,16 +19,16 @@ from stabilitylab.studies.builtin.fixed_lag.experiments import (
     WIDTHS,
     task_name,
 )
-from stabilitylab.studies.builtin.judging import Spread, band, span
+from stabilitylab.studies.builtin.judging import Spread, band, percent, span
 from stabilitylab.studies.builtin.sounds import SOUNDS
 from stabilitylab.studies.outcome import Figure, Panel, Series, Sheet
 
 Tasks = dict[str, Any]
 _ONSETS = (
-    f"At lag {LAGS[-1]} and {SHOWN_SNR} dB, over {len(ONSET_SEEDS)} seeds, with "
+    "The first step at which the estimate is a standard deviation away from that of lag-augmented "
+    f"in float64. At lag {LAGS[-1]} and {SHOWN_SNR} dB, over {len(ONSET_SEEDS)} seeds, with "
     + " and ".join(f"{steps} steps of {name}" for name, steps in ONSET_STEPS.items())
-    + ". Every format has the range of float64. The seed plays no part where the variance fails "
-    "first, since that does not depend on the data."
+    + ". Every format has the range of float64."
 )
 
 
@@ -41,7 +43,8 @@ def _errors(tasks: Tasks, sound: str) -> Iterator[Series]:
 
 
 def _onsets(tasks: Tasks, sound: str) -> Iterator[Series]:
-    for name, steps in tasks[task_name("onsets", sound)].items():
+    for name, found in tasks[task_name("onsets", sound)].items():
+        steps = found["estimate"]
         failed = {bits: each for bits, each in zip(WIDTHS, steps, strict=True) if None not in each}
         low, middle, high = (
             [float(end(each)) for each in failed.values()] for end in (np.min, np.median, np.max)
@@ -82,7 +85,7 @@ def figures(tasks: Tasks) -> Iterator[Figure]:
         "When the conventional forms diverge",
         f"{_ONSETS} A line is the median, and its band the range.",
         "significant bits",
-        "first failed step",
+        "step of divergence",
         panels(_onsets),
         y_scale="linear",
     )
@@ -98,7 +101,7 @@ def figures(tasks: Tasks) -> Iterator[Figure]:
     yield Figure(
         "signals",
         "The paper's Figures 1 and 3: signal and smoothed estimate",
-        f"At lag {LAGS[-1]} and {SHOWN_SNR} dB, in float64.",
+        f"On simulated signals, at lag {LAGS[-1]} and {SHOWN_SNR} dB, in float64.",
         "step",
         "signal",
         panels(_course),
@@ -121,14 +124,15 @@ def sheets(tasks: Tasks) -> Iterator[Sheet]:
             ["lag", *(f"{snr} dB{kind}" for snr in SNRS for kind in ("", ", theory"))],
             cells,
         )
-    pairs = [(sound, name) for sound in SOUNDS for name in CONVENTIONAL]
     yield Sheet(
-        "first-failures",
-        "First failed step against precision",
-        _ONSETS,
-        ["significant bits", *(f"{name}, {sound}" for sound, name in pairs)],
+        "divergence-steps",
+        "The step of divergence against precision",
+        f"{_ONSETS} For the variance it is the first step with an error over "
+        f"{percent(FAILED_ERROR)}, which does not depend on the data.",
+        ["sound", "algorithm", "of the", *(f"{bits} bits" for bits in WIDTHS)],
         [
-            [bits, *(span(tasks[task_name("onsets", sound)][name][i]) for sound, name in pairs)]
-            for i, bits in enumerate(WIDTHS)
+            [sound, name, part, *map(span, steps)]
+            for sound, name in product(SOUNDS, CONVENTIONAL)
+            for part, steps in tasks[task_name("onsets", sound)][name].items()
         ],
     )

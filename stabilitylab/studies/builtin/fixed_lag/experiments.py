@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators import given
 from stabilitylab.estimators.algorithm import Algorithm
 from stabilitylab.estimators.stationary import Stationary, needs, rational
 from stabilitylab.estimators.stationary.lag_wiener import LAG_WIENER, variance_bound
-from stabilitylab.lab.comparison import Problem, score_problems
 from stabilitylab.lab.runner import Run, run, run_many
+from stabilitylab.lab.verdict import FAILED_ERROR, FAILED_SIGMA
 from stabilitylab.studies.builtin.sounds import printed_model, sound_model
 
 STEPS = 1000
@@ -22,10 +21,11 @@ LAGS = range(10)
 CONVENTIONAL = ("lag-covariance", "lag-rauch")
 STABLE = ("lag-wiener", "lag-augmented")
 SHOWN_SNR, SHOWN_STEPS = 10, 100
+SCORED_SNRS = (SHOWN_SNR, SNRS[-1])
 # Significant bits. All have the range of float64, so that precision alone differs.
 WIDTHS = (11, 24, 32, 42, 53)
-ONSET_SEEDS = SEEDS[:3]
-ONSET_STEPS = {"lag-covariance": 250, "lag-rauch": 80}
+ONSET_SEEDS = SEEDS[:4]
+ONSET_STEPS = {"lag-covariance": 320, "lag-rauch": 160}
 
 
 @cache
@@ -85,15 +85,38 @@ def fragility(sound: str) -> dict[str, Any]:
     }
 
 
-def onsets(sound: str) -> dict[str, list[list[int | None]]]:
-    """By conventional form, the first failed step as `[width][seed]`. None if there is none."""
-    model, lanes = sound_model(sound, SHOWN_SNR), [arithmetic(f"e11m{n - 1}") for n in WIDTHS]
+def _first_over(errors: np.ndarray, limits: np.ndarray) -> int | None:
+    """As a step of the observations. A NaN is over any limit."""
+    over = np.flatnonzero(~(abs(errors) <= limits))
+    return int(over[0]) + LAGS[-1] if over.size else None
+
+
+def _onset(done: Run, stable: Run) -> dict[str, int | None]:
+    count = len(done.means)
+    means, variances = stable.means[:count, 0], stable.covariances[:count, 0, 0]
+    return {
+        "estimate": _first_over(done.means[:, 0] - means, FAILED_SIGMA * np.sqrt(variances)),
+        "variance": _first_over(done.covariances[:, 0, 0] - variances, FAILED_ERROR * variances),
+    }
+
+
+def onsets(sound: str) -> dict[str, dict[str, list[list[int | None]]]]:
+    """By conventional form, the steps at which its estimate and its variance leave a stable form's.
+
+    Each is `[width][seed]`, and None if it stays. For errors so gross, float64 is exact enough.
+    """
+    model, lag = sound_model(sound, SHOWN_SNR), LAGS[-1]
     ys = [model.simulate(max(ONSET_STEPS.values()), seed)[1] for seed in ONSET_SEEDS]
+    stable = run_many("lag-augmented", model, ys, ["float64"], lag=lag)
     found = {}
     for name, steps in ONSET_STEPS.items():
-        problems = [Problem(model.inputs(y[:steps], LAGS[-1]), lanes) for y in ys]
-        by_width = zip(*score_problems([name], model, problems, floors=False), strict=True)
-        found[name] = [[each.row["first_failed_step"] for each in seeds] for seeds in by_width]
+        lanes = [f"e11m{bits - 1}" for bits in WIDTHS for _ in ys]
+        runs = run_many(name, model, [y[:steps] for y in ys] * len(WIDTHS), lanes, lag=lag)
+        pairs = [_onset(*each) for each in zip(runs, stable * len(WIDTHS), strict=True)]
+        found[name] = {
+            part: np.reshape([each[part] for each in pairs], (len(WIDTHS), -1)).tolist()
+            for part in pairs[0]
+        }
     return found
 
 

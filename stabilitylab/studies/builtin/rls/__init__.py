@@ -24,7 +24,8 @@ _NOTES = (
     "pre-array, with every λ^(1/2) read as λ^(-1/2). qr-rls is its information-form twin, and "
     "rls-symmetrized is rls followed by (P + Pᴴ)/2. The notes have neither.",
     "rls updates P by P - g (P u)ᴴ, as it is usually coded. Other orders of the same operations "
-    "round differently, and these verdicts do not carry over to them.",
+    "round differently, and these verdicts do not carry over to them. Its asymmetry grows by 1/λ a "
+    "step, so with forgetting, a run that is ok here may fail if it goes on.",
     f"Identification: a random system of {TAPS['identification']} taps, driven by an AR(1) input "
     f"of unit variance. The mild input has its pole at {POLES['mild']:g}, and the harsh one at "
     f"{POLES['harsh']:g}.",
@@ -32,8 +33,8 @@ _NOTES = (
     f"{signals.DELAY}. The mild channel is ({_taps('mild')}), and the harsh one is "
     f"({_taps('harsh')}). Real and imaginary operations round one by one.",
     f"Both run for {signals.STEPS:,} steps from zero weights and P0 = {signals.PRIOR} I, with "
-    f"noise of standard deviation {signals.NOISE}. Samples are multiples of 2^-{signals.GRID_BITS}, "
-    f"as from a converter. Each verdict is for seed {SEEDS[0]}.",
+    f"noise of standard deviation {signals.NOISE}. Samples are multiples of "
+    f"2^-{signals.GRID_BITS}, as from a converter. Each verdict is for seed {SEEDS[0]}.",
     RULE,
 )
 

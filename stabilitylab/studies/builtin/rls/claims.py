@@ -28,7 +28,7 @@ def claims(rows: Sequence[Row]) -> list[Claim]:
             _NO_FIGURE,
             "rls fails in {} runs.",
             (row["verdict"] == "failed" for row in plain),
-            f"Of those, float64 has {_failed(plain, arithmetic='float64')}.",
+            f"{_failed(plain, arithmetic='float64')} of those are in float64.",
         ),
         possible(
             "The conventional recursion's matrix can stop being nonnegative definite.",
@@ -41,6 +41,7 @@ def claims(rows: Sequence[Row]) -> list[Claim]:
             _NO_FIGURE,
             "sqrt-rls has no indefinite step and no breakdown in {} runs.",
             map(stays_definite, roots),
+            "A factor times its transpose cannot be indefinite, so only a breakdown could count.",
         ),
         judged(
             "Rotating the pre-array gives the same matrix as the Riccati recursion.",
@@ -51,7 +52,7 @@ def claims(rows: Sequence[Row]) -> list[Claim]:
         ),
         judged(
             "The square-root form is the remedy for that instability.",
-            _NO_FIGURE,
+            "No figure. The notes imply it.",
             "sqrt-rls gets through {} runs without failing.",
             (root["verdict"] != "failed" for root in roots),
             f"Its failures are in {series_text(grouped(left, 'arithmetic'))}." if left else "",
@@ -80,15 +81,23 @@ def findings(rows: Sequence[Row], tasks: dict[str, Any]) -> list[str]:
             f"{cheapest}, at up to {costs[cheapest]:,} operations a step against {costs['rls']:,} "
             "for rls."
         )
+    halves = series_text(f"{name} fails in {_failed(half, algorithm=name)}" for name in ALGORITHMS)
+    unforgetting = pick(single, algorithm="rls", forgetting=1.0)
     by_input = series_text(
-        f"{_failed(own)} of {len(own)} runs with the {kind} input"
-        for kind, own in grouped(pick(rows, algorithm="rls"), lambda r: r["case"]["input"]).items()
+        f"{brief(max(worst_error(row) or 0.0 for row in own))} with the {kind} input"
+        for kind, own in grouped(unforgetting, lambda row: row["case"]["input"]).items()
+    )
+    double = series_text(
+        f"{brief(max(row['asymmetry'] for row in own))} at λ = {forgetting:g}"
+        for forgetting, own in grouped(
+            pick(rows, algorithm="rls", arithmetic="float64"), lambda row: row["case"]["forgetting"]
+        ).items()
     )
     return [
         f"In {SINGLE}, over {STEPS:,} steps and {len(SEEDS)} seeds of each input, the runs of rls "
         f"that fail are {'; '.join(_onset(tasks, each) for each in FORGETTING)}.",
-        f"Over all the arithmetics, rls fails in {by_input}.",
         cure,
-        f"Of {cases} cases in float16, these fail: "
-        f"{series_text(f'{name} in {_failed(half, algorithm=name)}' for name in ALGORITHMS)}.",
+        f"In float64, the asymmetry of rls reaches {double} within {STEPS:,} steps.",
+        f"With no forgetting, the worst error of rls in {SINGLE} is {by_input}.",
+        f"Of {cases} cases in float16, {halves}.",
     ]

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from stabilitylab.studies.builtin.judging import Spread, span
 from stabilitylab.studies.builtin.rls.repeats import ALGORITHMS, SEEDS, SETTLED, SINGLE, STRETCH
 from stabilitylab.studies.builtin.rls.signals import (
@@ -64,14 +66,14 @@ def sheets(tasks: dict[str, Any]) -> Iterator[Sheet]:
     for title, at in SETTINGS.items():
         spread = Spread.of([eigenvalue_spread(drawn(*at, seed).U) for seed in SEEDS])
         for forgetting, found in tasks[title].items():
-            errors = [str(Spread.of(found[name]["settled"])) for name in ALGORITHMS]
+            errors = [str(Spread.of(10 * np.log10(found[name]["settled"]))) for name in ALGORITHMS]
             cells.append([title, str(spread), forgetting, span(found["failures"]), *errors])
     yield Sheet(
         "over-seeds",
         f"Failures and mean-square errors in {SINGLE}, over seeds",
-        f"The error is that of each sample's prediction from step {SETTLED:,} on, as the mean and "
-        f"standard deviation over {len(SEEDS)} seeds. The eigenvalue spread is the condition "
-        "number of the input's correlation matrix.",
+        f"The error is that of each sample's prediction from step {SETTLED:,} on, in dB: the mean "
+        f"and standard deviation over {len(SEEDS)} seeds. The eigenvalue spread is the "
+        "condition number of the input's correlation matrix.",
         ["problem", "eigenvalue spread", "λ", "first failed step of rls", *ALGORITHMS],
         cells,
     )

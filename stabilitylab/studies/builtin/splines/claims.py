@@ -66,7 +66,7 @@ _TABULATED: tuple[tuple[str, str, str, Test], ...] = (
         _root_beats_both,
     ),
     (
-        "The RTS smoother's covariance error grows with p.",
+        "The RTS smoother's covariance error grows with p, as the tables show.",
         "At p = 5 it is at least 10 times that at p = 1 in {} cases",
         "cov_error",
         _rts_grows,
@@ -115,8 +115,8 @@ def claims(table: int, rows: Sequence[Row]) -> list[Claim]:
             "No figure.",
             "Every eigenvalue is above zero in {} runs, over all the arithmetics.",
             (stays_definite(row) and row["min_eigenvalue"] > 0 for row in roots),
-            f"In {len(singular)} more, in {series_text(grouped(singular, 'arithmetic'))}, the "
-            "least is exactly zero."
+            f"In {len(singular)} of the rest, in {series_text(grouped(singular, 'arithmetic'))}, "
+            "the least is exactly zero."
             if singular
             else "",
         ),
@@ -127,8 +127,8 @@ def _reach(rows: Sequence[Row]) -> str:
     """Up to which order an algorithm is ok in every case."""
     first = min((row["case"]["p"] for row in rows if row["verdict"] != "ok"), default=None)
     if first is None:
-        return "at every p"
-    return "not even at p = 1" if first == ORDERS[0] else f"up to p = {first - 1}"
+        return "is ok at every p"
+    return "is not ok even at p = 1" if first == ORDERS[0] else f"is ok up to p = {first - 1}"
 
 
 def findings(rows: Sequence[Row], featured: dict[str, float], steps: int) -> list[str]:
@@ -142,7 +142,8 @@ def findings(rows: Sequence[Row], featured: dict[str, float], steps: int) -> lis
     ]
     narrow = [row for row in rows if row["arithmetic"] in ("float16", "bfloat16")]
     failures = series_text(
-        f"{name} in {len(pick(narrow, algorithm=name, verdict='failed'))}" for name in ALGORITHMS
+        f"{name} fails in {len(pick(narrow, algorithm=name, verdict='failed'))}"
+        for name in ALGORITHMS
     )
     return [
         f"In {SINGLE} at p = {featured['p']}, λ = {featured['lambda']:g} and P0 = "
@@ -151,10 +152,10 @@ def findings(rows: Sequence[Row], featured: dict[str, float], steps: int) -> lis
         f"The covariance is indefinite at {rts['indefinite_steps']:,} of {steps:,} steps in rts, "
         f"at {bierman['indefinite_steps']:,} in bierman and at {root['indefinite_steps']:,} in "
         "sqrt-rts.",
-        f"With P0 = {PRIORS[0]} I, these are ok in {SINGLE} for every λ: {reaches[0]}. With the "
-        f"milder P0 = {PRIORS[1]} I: {reaches[1]}.",
-        f"Of each smoother's {len(narrow) // len(ALGORITHMS)} runs in float16 and bfloat16, these "
-        f"fail: {failures}.",
+        f"In {SINGLE} with P0 = {PRIORS[0]} I, {reaches[0]}, whatever λ. With the milder "
+        f"P0 = {PRIORS[1]} I, {reaches[1]}.",
+        f"Of each smoother's {len(narrow) // len(ALGORITHMS)} runs in float16 and bfloat16, "
+        f"{failures}.",
         f"At p = {featured['p']}, a step takes {rts['operations']:,} operations in rts, "
         f"{bierman['operations']:,} in bierman and {root['operations']:,} in sqrt-rts.",
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from stabilitylab.studies.builtin.judging import brief
 from stabilitylab.studies.builtin.splines import printed
 from stabilitylab.studies.builtin.splines.cases import (
     ALGORITHMS,
@@ -10,8 +11,7 @@ from stabilitylab.studies.builtin.splines.cases import (
     PRIORS,
     SINGLE,
 )
-from stabilitylab.studies.digest.plots import error_series
-from stabilitylab.studies.digest.selection import grouped, pick
+from stabilitylab.studies.digest.selection import grouped, pick, worst_verdict
 from stabilitylab.studies.outcome import Figure, Panel, Row, Series, Sheet
 
 _ERRORS = {"cov_error": "covariance", "mean_error": "estimate"}
@@ -23,15 +23,19 @@ def _against_p(name: str, title: str, caption: str, panels: Sequence[Panel]) -> 
 
 
 def _worst(rows: Sequence[Row], algorithm: str) -> Series:
-    orders = grouped(pick(rows, algorithm=algorithm), lambda row: row["case"]["p"])
-    worst = [max(group, key=lambda row: row["cov_error"]) for group in orders.values()]
-    return error_series(algorithm, list(orders), worst, "cov_error")
+    orders = [pick(rows, algorithm=algorithm, p=p) for p in ORDERS]
+    errors = [max(row["cov_error"] for row in group) for group in orders]
+    failed = [index for index, group in enumerate(orders) if worst_verdict(group) == "failed"]
+    return Series(algorithm, ORDERS, errors, algorithm, failed=failed)
 
 
-def _printed(table: int, smoothing: float, algorithm: str) -> Series:
-    cells = {p: printed.value(table, p, smoothing, "cov_error", algorithm) for p in ORDERS}
-    sound = {p: error for p, error in cells.items() if error is not None}
-    return Series(f"{algorithm}, printed", list(sound), list(sound.values()), algorithm, "dashed")
+def _worst_printed(table: int, algorithm: str) -> Series:
+    lambdas = [float(each) for each in printed.lambdas(table)]
+    errors = [
+        max(printed.value(table, p, each, "cov_error", algorithm) or 0.0 for each in lambdas)
+        for p in ORDERS
+    ]
+    return Series(algorithm, ORDERS, errors, algorithm)
 
 
 def figures(table: int, rows: Sequence[Row]) -> Iterator[Figure]:
@@ -45,19 +49,17 @@ def figures(table: int, rows: Sequence[Row]) -> Iterator[Figure]:
             for name in ARITHMETICS
         ],
     )
+    panels = [Panel("printed", [_worst_printed(table, name) for name in ALGORITHMS])]
     for prior in PRIORS:
-        single, panels = pick(rows, prior=prior, arithmetic=SINGLE), []
-        for smoothing, group in grouped(single, lambda row: row["case"]["lambda"]).items():
-            ours = [_worst(group, name) for name in ALGORITHMS]
-            theirs = [_printed(table, smoothing, name) for name in ALGORITHMS]
-            panels.append(Panel(f"λ = {smoothing:g}", ours + theirs))
-        yield _against_p(
-            f"beside-the-print-prior-{prior}",
-            f"Beside Table {table}, with P0 = {prior} I",
-            f"Ours in {SINGLE}, and the printed errors dashed. The paper's word length and norm "
-            "are unknown, so compare order and slope, and not height.",
-            panels,
-        )
+        single = pick(rows, prior=prior, arithmetic=SINGLE)
+        panels.append(Panel(f"P0 = {prior} I", [_worst(single, name) for name in ALGORITHMS]))
+    yield _against_p(
+        "beside-the-print",
+        f"The paper's Table {table}, beside ours in {SINGLE}",
+        "The worst of the four values of λ. The paper's word length and norm are unknown, so "
+        "compare order and slope, and not height.",
+        panels,
+    )
 
 
 def sheets(table: int, rows: Sequence[Row]) -> Iterator[Sheet]:
@@ -71,13 +73,13 @@ def sheets(table: int, rows: Sequence[Row]) -> Iterator[Sheet]:
         for (p, smoothing), group in places.items():
             line = [p, f"{smoothing:g}"]
             for name in ALGORITHMS:
-                value = printed.value(table, p, smoothing, key, name)
-                line.append(value or printed.cell(table, p, smoothing, key, name))
-                line += [pick(group, algorithm=name, prior=prior)[0][key] for prior in PRIORS]
+                text = printed.cell(table, p, smoothing, key, name)
+                line.append(brief(float(text.rstrip("?"))) + "?" * text.endswith("?"))
+                line += [brief(pick(group, algorithm=name, prior=each)[0][key]) for each in PRIORS]
             cells.append(line)
         yield Sheet(
             f"{noun}-errors",
-            f"Errors of the smoothed {noun}s, beside Table {table}",
+            f"Errors of the smoothed {noun}s, beside the paper's Table {table}",
             f"Ours are {key} in {SINGLE}. A question mark follows a printed cell that looks "
             "mistranscribed.",
             columns,

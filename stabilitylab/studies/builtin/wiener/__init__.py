@@ -10,7 +10,7 @@ from stabilitylab.lab.verdict import worst_error
 from stabilitylab.studies.builtin.judging import RULE, brief, percent
 from stabilitylab.studies.builtin.sounds import SOUNDS, sound_model
 from stabilitylab.studies.builtin.wiener import example, exhibits
-from stabilitylab.studies.builtin.wiener.claims import claims, four_place_losses
+from stabilitylab.studies.builtin.wiener.claims import claims, four_place_losses, printed_losses
 from stabilitylab.studies.builtin.wiener.example import ARITHMETICS, SEEDS, STEPS, THEOREMS
 from stabilitylab.studies.digest.selection import grouped, pick, series_text
 from stabilitylab.studies.outcome import Conclusions, Row
@@ -27,6 +27,9 @@ _NOTES = (
     "array-wiener is ours. It carries a factor of K - S and subtracts no covariances. Its factors "
     "of K - F K Fᵀ and of K are inputs, worked out once before any rounding, which is a help that "
     "the other two forms do not get.",
+    "The paper gives no recursion for the error variance. We take it from K - S in wiener, and "
+    "from the rotated factor Z in sqrt-wiener, where it is no difference. That choice of ours "
+    "bears on which form's variance lasts longer as R falls.",
     "The paper's example disagrees with itself: a signal of variance 0.25 needs Q = 0.0675, and "
     "(47) says 0.25. Its error of 0.0989 at R = 0.01 is ten times that of the raw observation. The "
     "consistent reading keeps the variance of 0.25, with R = σ². The guessed reading draws the "
@@ -49,11 +52,12 @@ _NOTES = (
 def _limit(rows: Sequence[Row]) -> str:
     """How far down the sweep of R a form stays ok, and where it first fails."""
     ordered = sorted(rows, key=lambda row: -row["case"]["R"])
-    noises, verdicts = [row["case"]["R"] for row in ordered], [row["verdict"] for row in ordered]
+    names = {float(R): R for R in _NOISES}
+    noises, verdicts = [names[row["case"]["R"]] for row in ordered], [r["verdict"] for r in ordered]
     good = next((i for i, each in enumerate(verdicts) if each != "ok"), len(verdicts))
-    text = f"is ok down to R = {noises[good - 1]:g}" if good else f"is not ok at R = {noises[0]:g}"
+    text = f"is ok down to R = {noises[good - 1]}" if good else f"is not ok at R = {noises[0]}"
     return text + (
-        f" and fails at {noises[verdicts.index('failed')]:g}" if "failed" in verdicts else ""
+        f" and fails at {noises[verdicts.index('failed')]}" if "failed" in verdicts else ""
     )
 
 
@@ -71,10 +75,11 @@ def _findings(rows: Sequence[Row], errors: example.Errors) -> list[str]:
         for name, row in worst.items()
     )
     costs = series_text(f"{row['operations']:,}" for row in worst.values())
+    change = example.largest(four_place_losses(errors))
     return [
         "On the paper's example, computing Theorem 1 to 4 places changes its mean-square error by "
-        f"at most {percent(max(map(abs, four_place_losses(errors))))}, at the noise levels at "
-        'which Table 2 has it degrade and in any of our readings of "4 places".',
+        f"at most {percent(abs(change.mean))} (± {percent(change.deviation)}), in any of our "
+        f'readings of "4 places". Table 2 has it grow by up to {percent(max(printed_losses()))}.',
         f"As the noise falls, in float32: {limits}. Over that sweep, no form's estimate "
         f"of the signal itself is off by more than {brief(estimate)} of its largest value.",
         f"On the AR(10) models in float16, the worst error is {halves}. They take {costs} "

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from stabilitylab.lab.verdict import OK_ERROR, worst_error
+from stabilitylab.lab.verdict import OK_ERROR
 from stabilitylab.studies.builtin.judging import (
     Spread,
     brief,
@@ -21,6 +21,7 @@ from stabilitylab.studies.builtin.wiener.example import (
     TABLED,
     THEOREMS,
     Errors,
+    largest,
 )
 from stabilitylab.studies.digest.selection import pick
 from stabilitylab.studies.outcome import Claim, Row
@@ -38,23 +39,27 @@ def _listed(values: Sequence[object]) -> str:
     return ", ".join(map(str, values))
 
 
-def _table_one(errors: Errors) -> Iterator[Claim]:
+def _filter_errors(errors: Errors, reading: str) -> list[Spread]:
+    """Ours for the first column of Table 1."""
+    return [Spread.of(errors.of("wiener", reading, "float64", level)) for level in TABLED]
+
+
+def _table_one(errors: Errors) -> Claim:
+    """The guess was made to fit the table, so it has no say in the judgement."""
     theirs = PRINTED[1, "wiener"]
-    wording = {
-        "consistent": "with the signal's variance 0.25 and the noise as stated",
-        "guessed": "if the signal has Q = 0.25 and each σ is a variance, as we guess",
-    }
-    for reading in READINGS:
-        ours = [Spread.of(errors.of("wiener", reading, "float64", level)) for level in TABLED]
-        yield judged(
-            f"The filter's mean-square errors are those of Table 1, {wording[reading]}.",
-            f"{_listed(theirs)}.",
-            f"{_listed(ours)}. The print is within {_DEVIATIONS} deviations at {{}} levels.",
-            (a.covers(float(b), _DEVIATIONS) for a, b in zip(ours, theirs, strict=True)),
-            "The guess was made to fit this table, so a fit does not confirm it."
-            if reading == "guessed"
-            else "",
-        )
+    stated, guessed = (_filter_errors(errors, reading) for reading in READINGS)
+
+    def fits(ours: Sequence[Spread]) -> list[bool]:
+        return [a.covers(float(b), _DEVIATIONS) for a, b in zip(ours, theirs, strict=True)]
+
+    return judged(
+        "In the example as stated, the filter's mean-square errors are those of Table 1.",
+        f"{_listed(theirs)}.",
+        f"{_listed(stated)}. The print is within {_DEVIATIONS} deviations at {{}} levels.",
+        fits(stated),
+        f"A guessed reading, made to fit the table, gives {_listed(guessed)}, and fits at "
+        f"{sum(fits(guessed))}.",
+    )
 
 
 def _printed_excess(table: int, algorithm: str) -> list[float]:
@@ -63,37 +68,33 @@ def _printed_excess(table: int, algorithm: str) -> list[float]:
 
 
 def _as_accurate(errors: Errors, where: str, table: int, names: Sequence[str]) -> Claim:
-    gaps = [abs(errors.excess("sqrt-wiener", *each)) for each in product(READINGS, names, TABLED)]
+    gaps = [errors.excess("sqrt-wiener", *each) for each in product(READINGS, names, TABLED)]
     return judged(
         f"Theorem 2 {where} filters as accurately as Theorem 1 in double precision.",
         f"They differ by up to {percent(max(_printed_excess(table, 'sqrt-wiener')))}.",
         f"Within {percent(_ALIKE)} in {{}} settings.",
-        (gap <= _ALIKE for gap in gaps),
-        f"The largest gap is {percent(max(gaps))}.",
+        (abs(gap.mean) <= _ALIKE for gap in gaps),
+        f"The largest relative change is {largest(gaps).as_share()}.",
     )
 
 
-def _ahead(claim: str, printed: str, gains: Sequence[float]) -> Claim:
+def _ahead(claim: str, printed: str, changes: Sequence[Spread]) -> Claim:
     return judged(
         claim,
         printed,
         f"Smaller by {percent(_GAIN)} or more in {{}} settings.",
-        (gain >= _GAIN for gain in gains),
-        f"The largest gain is {percent(max(0, *gains))}.",
+        (change.mean <= -_GAIN for change in changes),
+        f"The relative change is {min(changes).as_share()} at best.",
     )
 
 
-def _four_place_gain(errors: Errors, reading: str, name: str, level: float, lag: int) -> float:
-    plain, root = (
-        float(errors.of(each, reading, name, level, lag).mean())
-        for each in ("wiener", "sqrt-wiener")
-    )
-    return 0.0 if plain == root else 1 - root / plain
-
-
-def four_place_losses(errors: Errors) -> list[float]:
+def four_place_losses(errors: Errors) -> list[Spread]:
     """Theorem 1's, at the levels where Table 2 has one."""
     return [errors.excess("wiener", *each) for each in product(READINGS, FOUR_PLACES, TABLED[1:])]
+
+
+def printed_losses() -> list[float]:
+    return _printed_excess(2, "wiener")[1:]
 
 
 def _accuracy(errors: Errors) -> Iterator[Claim]:
@@ -102,27 +103,27 @@ def _accuracy(errors: Errors) -> Iterator[Claim]:
         "With much noise, Theorem 2 in single precision smooths better than Theorem 1 in double.",
         "Figure 2: from lag 7 at σ = 0.5, and from lag 2 at σ = 0.7 and 1.",
         [
-            -errors.excess("sqrt-wiener", reading, "float32", level, lag)
+            errors.excess("sqrt-wiener", reading, "float32", level, lag)
             for reading, (level, first) in product(READINGS, _AHEAD_FROM.items())
             for lag in LAGS[first:]
         ],
     )
     losses = four_place_losses(errors)
-    theirs = _listed([percent(loss) for loss in _printed_excess(2, "wiener")[1:]])
+    theirs = _listed([percent(loss) for loss in printed_losses()])
     yield judged(
         "To 4 places, Theorem 1 loses accuracy as the noise grows.",
         f"Table 2: errors larger by {theirs} at σ = 0.3, 0.5, 1.",
         f"Larger by {percent(_DEGRADED)} or more in {{}} settings, over {len(FOUR_PLACES)} "
         'readings of "4 places".',
-        (loss >= _DEGRADED for loss in losses),
-        f"The largest loss is {percent(max(0, *losses))}.",
+        (loss.mean >= _DEGRADED for loss in losses),
+        f"The relative change is {max(losses).as_share()} at worst.",
     )
     yield _as_accurate(errors, "to 4 places", 2, list(FOUR_PLACES))
     yield _ahead(
         "To 4 places, Theorem 2 has smaller errors than Theorem 1, as a filter and at lag 1.",
         "Table 2 from σ = 0.3, and Figure 3.",
         [
-            _four_place_gain(errors, reading, name, level, lag)
+            errors.excess("sqrt-wiener", reading, name, level, lag, base=name)
             for reading, name in product(READINGS, FOUR_PLACES)
             for lag, levels in enumerate((TABLED[1:], PLOTTED))
             for level in levels
@@ -130,23 +131,25 @@ def _accuracy(errors: Errors) -> Iterator[Claim]:
     )
 
 
-def _gains(rows: Sequence[Row]) -> list[bool]:
-    """For each case and arithmetic, whether Theorem 2's worst error is below Theorem 1's."""
-    plain, roots = ([worst_error(row) or 0.0 for row in pick(rows, algorithm=a)] for a in THEOREMS)
-    return [root < error for error, root in zip(plain, roots, strict=True)]
+def _gains(rows: Sequence[Row], key: str) -> list[bool]:
+    """For each case and arithmetic, whether Theorem 2's error is below Theorem 1's."""
+    plain, roots = (pick(rows, algorithm=name) for name in THEOREMS)
+    return [root[key] < other[key] for other, root in zip(plain, roots, strict=True)]
 
 
 def _stability(rows: Sequence[Row]) -> Iterator[Claim]:
     swept = pick(rows, signal="AR(2)", arithmetic="float32")
     in_scope = [row for row in swept if row["case"]["R"] <= _SMALL_NOISE]
     quiet, roots = pick(in_scope, algorithm="wiener"), pick(rows, algorithm="sqrt-wiener")
+    noisy = [row for row in pick(swept, algorithm="wiener") if row["case"]["R"] > _SMALL_NOISE]
     where = f"in {{}} float32 runs with R of {_SMALL_NOISE:g} or less."
     yield judged(
         "In single precision with little noise, Theorem 1's S(k) becomes asymmetric.",
         "No figure.",
         f"It does {where}",
         (row["s_asymmetry"] > 0 for row in quiet),
-        f"The largest asymmetry is {brief(max(row['s_asymmetry'] for row in quiet))}.",
+        f"The largest asymmetry is {brief(max(row['s_asymmetry'] for row in quiet))}. With more "
+        f"noise, it does in {sum(row['s_asymmetry'] > 0 for row in noisy)} of {len(noisy)}.",
     )
     yield judged(
         "There, Theorem 1's estimates tend to become unstable.",
@@ -160,19 +163,21 @@ def _stability(rows: Sequence[Row]) -> Iterator[Claim]:
         "No figure.",
         "It does in {} runs.",
         (stays_definite(row, "s_") and row["s_asymmetry"] == 0 for row in roots),
-        "The error covariance K - S(k) turns indefinite in "
-        f"{sum(row['indefinite_steps'] > 0 for row in roots)} of them.",
+        "It carries a factor, and cuts a negative pivot to zero in "
+        f"{sum(row['clamps'] > 0 for row in roots)} of them. The error covariance K - S(k) turns "
+        f"indefinite in {sum(row['indefinite_steps'] > 0 for row in roots)}.",
     )
-    beyond = _gains([row for row in rows if row["case"]["signal"] in SOUNDS])
+    beyond = _gains([row for row in rows if row["case"]["signal"] in SOUNDS], "mean_error")
     yield judged(
         "In single precision with little noise, Theorem 2 is more stable than Theorem 1.",
         "No figure.",
-        f"Its worst error, of estimate or variance, is the smaller {where}",
-        _gains(in_scope),
-        f"On the AR(10) models, over all the arithmetics, it is so in {sum(beyond)} of "
-        f"{len(beyond)}.",
+        f"Its estimate is the more accurate {where}",
+        _gains(in_scope, "mean_error"),
+        "Its error variance, which the paper does not compute, is so in "
+        f"{sum(_gains(in_scope, 'cov_error'))}. On the AR(10) models, over all the arithmetics, "
+        f"its estimate is so in {sum(beyond)} of {len(beyond)}.",
     )
 
 
 def claims(rows: Sequence[Row], errors: Errors) -> list[Claim]:
-    return [*_table_one(errors), *_accuracy(errors), *_stability(rows)]
+    return [_table_one(errors), *_accuracy(errors), *_stability(rows)]

@@ -1,6 +1,6 @@
 """The example of Nakamori's square-root paper in its two readings, and runs of it over seeds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -15,6 +15,7 @@ from stabilitylab.estimators.stationary.fixed_points import Window
 from stabilitylab.lab.plan import prepared
 from stabilitylab.lab.readout import Readout
 from stabilitylab.lab.runner import drives, find_algorithm, run
+from stabilitylab.studies.builtin.judging import Spread
 
 STEPS = 2000
 SEEDS = range(8)
@@ -25,7 +26,7 @@ READINGS = ("consistent", "guessed")
 LEVELS = (0.1, 0.3, 0.5, 0.7, 1.0)
 TABLED = (0.1, 0.3, 0.5, 1.0)
 PLOTTED = LEVELS[1:]
-ARITHMETICS = ("float64", "float32", "float16", "dec4")
+ARITHMETICS = ("float16", "dec4", "float32", "float64")
 FOUR_PLACES = {
     "dec4": "4 digits",
     "dec4:rounding=zero": "4 digits, truncated",
@@ -139,7 +140,20 @@ class Errors:
         found = np.array(self.tasks[f"{algorithm}, {reading}"][name][LEVELS.index(level)][lag])
         return np.where(np.isnan(found), np.inf, found)
 
-    def excess(self, algorithm: str, reading: str, name: str, level: float, lag: int = 0) -> float:
-        """The share by which the mean error exceeds that of Theorem 1 in float64."""
-        base = self.of("wiener", reading, "float64", level, lag).mean()
-        return float(self.of(algorithm, reading, name, level, lag).mean() / base - 1)
+    def excess(
+        self,
+        algorithm: str,
+        reading: str,
+        name: str,
+        level: float,
+        lag: int = 0,
+        base: str = "float64",
+    ) -> Spread:
+        """The share by which the error exceeds that of Theorem 1 in `base`, seed by seed."""
+        with np.errstate(invalid="ignore"):
+            own = self.of(algorithm, reading, name, level, lag)
+            return Spread.of(own / self.of("wiener", reading, base, level, lag) - 1)
+
+
+def largest(changes: Iterable[Spread]) -> Spread:
+    return max(changes, key=lambda change: abs(change.mean))

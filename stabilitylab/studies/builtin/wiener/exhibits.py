@@ -6,7 +6,6 @@ from typing import Any
 
 from stabilitylab.studies.builtin.judging import Spread, band
 from stabilitylab.studies.builtin.wiener.example import (
-    ARITHMETICS,
     FOUR_PLACES,
     LAGS,
     LEVELS,
@@ -19,11 +18,13 @@ from stabilitylab.studies.builtin.wiener.example import (
     TABLED,
     THEOREMS,
     Errors,
+    largest,
 )
 from stabilitylab.studies.digest.plots import error_series
 from stabilitylab.studies.digest.selection import grouped, pick
 from stabilitylab.studies.outcome import Figure, Panel, Row, Series, Sheet
 
+_TABLE_ONE = ("float64", "float32")  # of Theorems 1 and 2
 _OVER_SEEDS = f"Ours are means and standard deviations over {len(SEEDS)} seeds."
 
 
@@ -41,7 +42,7 @@ def _against_lag(errors: Errors, name: str, title: str, plain: str, root: str) -
         panels.append(Panel(f"{reading} reading", series))
     caption = (
         f"Theorem 1 in {plain} as lines, with one standard deviation over {len(SEEDS)} seeds, and "
-        f"Theorem 2 in {root} as dots."
+        f"Theorem 2 in {root} as dots, which lie on the lines where the two agree."
     )
     return Figure(name, title, caption, "lag", "mean-square error", panels, y_scale="linear")
 
@@ -87,9 +88,7 @@ def figures(rows: Sequence[Row], errors: Errors, shown: dict[str, list[float]]) 
             [Panel("", series)],
             y_scale="linear",
         ),
-        _against_lag(
-            errors, "figure-2", "The paper's Figure 2: single precision", *ARITHMETICS[:2]
-        ),
+        _against_lag(errors, "figure-2", "The paper's Figure 2: single precision", *_TABLE_ONE),
         _against_lag(errors, "figure-3", "The paper's Figure 3: four places", "dec4", "dec4"),
     ]
 
@@ -107,14 +106,14 @@ def _table(errors: Errors, table: int, names: Sequence[str]) -> list[list[Any]]:
     ]
 
 
-def _departure(errors: Errors, algorithm: str, reading: str, name: str, lags: range) -> float:
+def _departure(errors: Errors, algorithm: str, reading: str, name: str, lags: range) -> str:
     found = (errors.excess(algorithm, reading, name, *at) for at in product(LEVELS, lags))
-    return max(found, key=abs)
+    return largest(found).as_share()
 
 
 def sheets(errors: Errors, steady: Sequence[float]) -> Iterator[Sheet]:
     columns = ["σ", "filter", "printed", *(f"{each} reading" for each in READINGS)]
-    first = _table(errors, 1, ARITHMETICS[:2])
+    first = _table(errors, 1, _TABLE_ONE)
     yield Sheet(
         "table-1",
         "The paper's Table 1: mean-square filtering errors",
@@ -129,17 +128,18 @@ def sheets(errors: Errors, steady: Sequence[float]) -> Iterator[Sheet]:
         columns,
         _table(errors, 2, ["dec4", "dec4"]),
     )
-    reach = dict.fromkeys(FOUR_PLACES, LAGS[:2]) | dict.fromkeys(ARITHMETICS[1:], LAGS)
+    reach = dict.fromkeys(["float32", "float16", "dec4"], LAGS)
+    reach |= {name: LAGS[:2] for name in FOUR_PLACES if name not in reach}
     pairs = list(product(THEOREMS, READINGS))
     yield Sheet(
         "arithmetics",
         'What each arithmetic, and each reading of "4 places", does to the mean-square error',
-        "The largest relative change from Theorem 1 in float64, over noise levels and lags, on the "
-        f"same {len(SEEDS)} seeds. 0.01 is an error larger by 1%.",
+        "The largest relative change from Theorem 1 in float64, over noise levels and lags. "
+        f"{_OVER_SEEDS}",
         ["arithmetic", "as 4 places", "lags", *(f"{THEOREMS[a]}, {each}" for a, each in pairs)],
         [
             [name, FOUR_PLACES.get(name, ""), f"0-{reach[name][-1]}"]
             + [_departure(errors, *pair, name, reach[name]) for pair in pairs]
-            for name in dict.fromkeys([*ARITHMETICS[1:], *FOUR_PLACES])
+            for name in reach
         ],
     )
