@@ -209,3 +209,13 @@ def test_a_figure_ignores_the_users_settings_and_missing_glyphs(tmp_path, caplog
 def test_an_unknown_suffix_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.svg, \.pdf or \.png"):
         report.write_figure(figure(), tmp_path / "a.jpg")
+
+
+def test_a_few_dots_show_around_the_markers_that_they_coincide_with():
+    line, dots = (
+        Series("a", range(10), [1] * 10),
+        Series("b", [*range(10)] * 4, [1] * 40, style="dots"),
+    )
+    first, second = looks.assign(figure(line, dots)).values()
+    assert second.hollow
+    assert second.size > 1.5 * first.size

@@ -15,7 +15,7 @@ GREYS = ("#777777", "#444444", "#aaaaaa")
 SOLID, LONG, SHORT, CHAIN, DOTTED = (), (7, 3), (3, 2), (6, 2, 1.5, 2), (1.5, 1.5)
 DASHES = (SOLID, LONG, SHORT, CHAIN, DOTTED)
 SHAPES = ("o", "s", "D", "^", "v", "<", ">")
-FEW = 30
+FEW = 30  # places along x
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def look(algorithm: str) -> Look:
 
 def assign(figure: Figure) -> dict[Key, Look]:
     """A look of its own for each entry of the legend, in order of appearance."""
-    points = {key(series): len(series.x) for panel in figure.panels for series in panel.series}
+    points = {key(s): len(set(s.x)) for panel in figure.panels for s in panel.series}
     used = {look(algorithm).colour for _, algorithm, _ in points if algorithm}
     spare = sorted(COLOURS, key=lambda colour: colour in used)
     seen: Counter[tuple[str | None, str]] = Counter()
