@@ -137,6 +137,7 @@ def test_a_users_file_says_what_was_made_of_it(tmp_path):
     [
         ("a,b,c\n1,2,3\n4,5,6\n", "found 3 columns"),
         ("t,y\n2,1\n1,5\n", "'t' does not rise"),
+        ("t,y\n1,\n2,\n3,\n", "like a time. Left out 'y'"),
         ("y\n7\n", "at least 2 values"),
         ("y\n1\ninf\n3\n", "inf"),
     ],

@@ -48,7 +48,7 @@ def _by_lag(estimates: np.ndarray) -> np.ndarray:
 def _variances(done: Run) -> dict[str, list[float]]:
     """(30) at each lag, over the steps."""
     found = _by_lag(done.covariances.diagonal(0, 1, 2))
-    ends = {"mean": np.mean, "least": np.min, "greatest": np.max}
+    ends: dict[str, Any] = {"mean": np.mean, "least": np.min, "greatest": np.max}
     return {name: end(found, axis=1).tolist() for name, end in ends.items()}
 
 

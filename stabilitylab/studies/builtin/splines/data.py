@@ -31,6 +31,12 @@ def users_series(path: Path) -> tuple[np.ndarray, list[str]]:
             f"{path}: The study splines expects one column of numbers, or a rising time and then "
             f"the values, and found {found}. Save the column by itself, or name it in a study file."
         )
+    even = gaps.size > 0 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)
+    if len(names) == 1 and remarks and even and gaps.size > 1 and gaps[0] > 0:
+        raise InputError(
+            f"{path}: The only column of numbers is {names[0]!r}, which rises evenly like a time. "
+            + " ".join(remarks)
+        )
     y = values[:, -1]
     if (count := int(np.isfinite(y).sum())) < 2:
         raise InputError(f"{path}: A spline needs at least 2 values, and the file has {count}.")
@@ -47,7 +53,6 @@ def users_series(path: Path) -> tuple[np.ndarray, list[str]]:
         + " The covariances depend only on the number of values and on which are missing.",
     ]
     if len(names) == 2:
-        even = np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)
         notes.append(
             f"{names[0]!r} was taken for the time and left out: the model takes one unit "
             "step a row."

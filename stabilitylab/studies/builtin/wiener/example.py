@@ -29,10 +29,10 @@ PLOTTED = LEVELS[1:]
 ARITHMETICS = ("float16", "dec4", "float32", "float64")
 FOUR_PLACES = {
     "dec4": "4 digits",
-    "dec4:rounding=zero": "4 digits, truncated",
+    "dec4:rounding=zero": "4 digits",
     "q8.13": "steps of 1.2e-4",
-    "q8.13:rounding=zero": "steps of 1.2e-4, truncated",
-    "q8.13:rounding=down": "steps of 1.2e-4, rounded down",
+    "q8.13:rounding=zero": "steps of 1.2e-4",
+    "q8.13:rounding=down": "steps of 1.2e-4",
 }
 # Mean-square filtering errors at the TABLED levels, by table and algorithm.
 PRINTED = {

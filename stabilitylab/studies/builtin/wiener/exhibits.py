@@ -42,7 +42,7 @@ def _against_lag(errors: Errors, name: str, title: str, plain: str, root: str) -
         panels.append(Panel(f"{reading} reading", series))
     caption = (
         f"Theorem 1 in {plain} as lines, with one standard deviation over {len(SEEDS)} seeds, and "
-        f"Theorem 2 in {root} as dots, which lie on the lines where the two agree."
+        f"Theorem 2 in {root} as rings, which lie on the lines where the two agree."
     )
     return Figure(name, title, caption, "lag", "mean-square error", panels, y_scale="linear")
 
