@@ -27,6 +27,12 @@ class BlowUp:
         )
 
 
+def _knee(logs: np.ndarray, rate: float) -> int:
+    """Where a rise at `rate` begins: the point that a line of half that slope meets from below."""
+    heights = logs - rate / 2 * np.arange(len(logs))
+    return int(np.where(np.isfinite(heights), heights, np.inf).argmin())
+
+
 def _exponential_from(logs: np.ndarray) -> int | None:
     """Where logarithms first rise steadily through three windows of one length."""
     starts, width = [], 4
@@ -35,7 +41,7 @@ def _exponential_from(logs: np.ndarray) -> int | None:
         first, second, third = (rises[k * width : len(rises) - (2 - k) * width] for k in range(3))
         steep = np.minimum(np.minimum(first, second), third) >= _DECADES
         found = np.flatnonzero(steep & (third >= _STEADINESS * first) & np.isfinite(first))
-        starts += found[:1].tolist()
+        starts += [_knee(logs[: at + width], first[at] / width) for at in found[:1]]
         width = math.ceil(width * 1.4)
     return max(starts, default=None)
 
