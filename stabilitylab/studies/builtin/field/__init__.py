@@ -14,7 +14,10 @@ from stabilitylab.studies.study import Case, Study
 
 _NOTES = (
     "Nearly equal sensors (Dyer and McReynolds): one update of P0 = I with H = [[1, 1, 1], "
-    "[1, 1, 1 + d]], R = d² I and y = 0. Over one step a smoother is its filter.",
+    "[1, 1, 1 + d]], R = d² I and y = 0. Over one step a smoother is its filter, and there is no "
+    "time update to count.",
+    "The information forms are read out by an exact inverse, which is not counted. With d a power "
+    "of ten the information matrix is whole numbers, so a run can be exact by luck.",
     "The gain's transpose: F is the 4×4 identity with ones just above the diagonal, "
     f"H = [1, 0, 0, 0], Q = 0.001 I, R = 10 and P0 = I, for {cases.TRANSPOSE_STEPS:,} steps. The "
     "target is at rest, so that the size of the data plays no part.",
@@ -24,8 +27,10 @@ _NOTES = (
     f"0.98 and P0 = 100 I, for {cases.LATE_STEPS:,} steps.",
     f"Wind-up: the same, with the regressor held constant after step {cases.HELD_AFTER}, for "
     f"{cases.WIND_UP_STEPS:,} steps.",
-    "No model is rescaled to suit a format. A claim's step number moves with the data and the "
-    f"order of operations, so one within {claims.NEAR:.0%} counts as near.",
+    "No model is rescaled to suit a format.",
+    "The claims give what each case is expected to show, and quote no paper. A step number moves "
+    f"with the data and the order of operations, so one within {claims.NEAR:.0%} counts as near. A "
+    "claim holds partly if only some of its parts do.",
 )
 
 

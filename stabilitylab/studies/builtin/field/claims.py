@@ -5,6 +5,7 @@ from typing import Any
 from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.verdict import FAILED_ERROR
 from stabilitylab.studies.builtin.field import cases
+from stabilitylab.studies.builtin.judging import brief, span
 from stabilitylab.studies.digest.selection import digits, pick
 from stabilitylab.studies.outcome import Claim, Row
 
@@ -51,7 +52,7 @@ def _transpose(rows: list[Row]) -> Claim:
         "kalman-transposed is indefinite within 300 steps. kalman keeps its asymmetry near 1e-6 "
         "for 2,000",
         f"kalman-transposed is {_fate(transposed)}. kalman is {_fate(plain)}, with an asymmetry "
-        f"of at most {plain['asymmetry']:.1e}",
+        f"of at most {brief(plain['asymmetry'])}",
         _indefinite_within(transposed, 0, 300),
         plain["asymmetry"] < 1e-5 and plain["verdict"] != "failed",
     )
@@ -87,13 +88,18 @@ def _late(rows: list[Row]) -> Claim:
 
 def _wind_up(rows: list[Row]) -> Claim:
     rows = pick(rows, problem=cases.WIND_UP)
-    blamed = pick(rows, cause="model or data")
+    blamed, failed = pick(rows, cause="model or data"), pick(rows, verdict="failed")
+    single, double = (
+        span([row["first_failed_step"] for row in pick(rows, arithmetic=name)])
+        for name in ("float32", "float64")
+    )
     return _claim(
         "Under a constant regressor the data is the cause, and more precision is no cure.",
         "P grows without bound in exact arithmetic too",
-        f"The reference {'blows up' if blamed else 'stays bounded'}. The cause is the model or the "
-        f"data in {len(blamed)} of {len(rows)} runs",
+        f"The model or the data is named as the cause in {len(blamed)} of {len(rows)} runs, and "
+        f"{len(failed)} fail. First failed steps: {single} in float32, and {double} in float64",
         bool(blamed),
+        len(failed) == len(rows),
     )
 
 

@@ -11,7 +11,7 @@ from stabilitylab.studies.outcome import Figure, Panel, Row, Series
 _TRACES_A_POINT = 3
 
 
-def _against_d(sweep: list[Row]) -> Figure:
+def against_d(sweep: list[Row]) -> Figure:
     panels = []
     for name, rows in grouped(sweep, "arithmetic").items():
         lines = grouped(rows, "algorithm")
@@ -25,7 +25,8 @@ def _against_d(sweep: list[Row]) -> Figure:
         "error-against-d",
         "Nearly equal sensors: error against d",
         "The relative error of the covariance after one update, where the two sensors differ by d "
-        "and their noise has the variance d². A cross marks a run that failed.",
+        "and their noise has the variance d². A cross marks a run that failed. Each panel ends "
+        "soon after 1 + d has rounded to 1.",
         "d",
         "relative error of the covariance",
         panels,
@@ -80,7 +81,7 @@ def _wind_up(found: dict[str, Any]) -> Figure:
     return Figure(
         "wind-up",
         "Wind-up: the largest variance against time",
-        f"As sqrt-rls holds it in each arithmetic. The regressor is constant after step "
+        "As sqrt-rls holds it in each arithmetic. The regressor is constant after step "
         f"{cases.HELD_AFTER}, so three directions get no information and are forgotten.",
         "step",
         "largest variance",
@@ -90,7 +91,7 @@ def _wind_up(found: dict[str, Any]) -> Figure:
 
 def figures(done: dict[str, Any]) -> list[Figure]:
     return [
-        _against_d(done["sweep"]),
+        against_d(done["sweep"]),
         _vague(done["vague"]),
         _late(done["late"]),
         _wind_up(done["wind-up"]),

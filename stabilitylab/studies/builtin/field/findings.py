@@ -19,7 +19,7 @@ def _reach(sweep: list[Row], algorithm: str, arithmetic: str) -> str:
     """How close the sensors may come before the first verdict that is not ok."""
     line = pick(sweep, algorithm=algorithm, arithmetic=arithmetic)
     good = list(takewhile(lambda row: row["verdict"] == "ok", line))
-    return f"down to d = {good[-1]['case']['d']:.0e}" if good else "at no d"
+    return f"down to d = {good[-1]['case']['d']:.0e}".replace("e-0", "e-") if good else "at no d"
 
 
 def _sensors(sweep: list[Row]) -> str:
@@ -28,7 +28,7 @@ def _sensors(sweep: list[Row]) -> str:
         f"{_reach(sweep, 'joseph', name)} and ud {_reach(sweep, 'ud', name)}"
         for name in ("float32", "float64")
     ]
-    return f"With nearly equal sensors {'; '.join(parts)}."
+    return f"Nearly equal sensors: {'; '.join(parts)}."
 
 
 def _survivors(rows: list[Row], noun: str, scope: str) -> str:
@@ -73,10 +73,7 @@ def findings(rows: list[Row], done: dict[str, Any]) -> list[str]:
 
 def _error(row: Row) -> Any:
     """Words where a figure alone would mislead."""
-    if row["breakdown"]:
-        return row["breakdown"]
-    error = worst_error(row)
-    return f"{error:.1e}, indefinite" if row["indefinite_steps"] else error
+    return row["breakdown"] or ("indefinite" if row["indefinite_steps"] else worst_error(row))
 
 
 def costs_and_errors(rows: list[Row]) -> Sheet:
@@ -85,7 +82,7 @@ def costs_and_errors(rows: list[Row]) -> Sheet:
         "operations-and-errors",
         "Operations beside errors",
         "Scalar operations a step, and the worst relative error of the mean, the covariance and "
-        "the variances. A run that broke down shows how.",
+        "the variances. A run that broke down or turned indefinite says so instead.",
         ["problem", "algorithm", "operations", *cases.ARITHMETICS],
         [
             [*key, max(row["operations"] for row in line), *map(_error, line)]

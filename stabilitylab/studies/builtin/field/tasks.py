@@ -1,5 +1,7 @@
 """What the figures need beyond the rows. Each function gives JSON."""
 
+from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,23 +15,33 @@ from stabilitylab.studies.outcome import Row
 
 # One of each way to update. The rest differ from these in the time update, or by a bracket.
 SWEPT = ("kalman", "joseph", "information", "sqrt-kalman", "potter", "carlson", "ud", "srif")
-_DISTANCES = [float(f"{first}e-{k}") for k in range(1, 17) for first in (3, 1)]
+# No power of ten, at which the information matrix is whole numbers and can be exact by luck.
+DISTANCES = [float(f"{first}e-{k}") for k in range(2, 18) for first in (9, 3)]
+_COMPILED_DOWN_TO = 1e-9  # below it the reference needs mpmath, which would slow a shared batch
+_PAST_ROUNDOFF = 30
 _RLS = [each for each in ALGORITHMS.values() if each.kind == "regression"]
 _WIND_UP_STRIDE = 25
 
 
-def sweep_of_d() -> list[Row]:
+def sweep_of_d(distances: Sequence[float] = DISTANCES) -> list[Row]:
+    """An arithmetic drops out soon after `1 + d` has rounded to 1 in it."""
     from stabilitylab.lab.comparison import Problem, score_problems
 
     lanes = [arithmetic(name) for name in cases.ARITHMETICS]
-    made = [cases.sensors(d) for d in _DISTANCES]
-    problems = [Problem(model.inputs(y), lanes) for model, y in made]
-    kept = ("algorithm", "arithmetic", "verdict", "cov_error", "input_error")
-    return [
-        {key: result.row[key] for key in kept} | {"case": {"d": d}}
-        for d, results in zip(_DISTANCES, score_problems(SWEPT, made[0][0], problems), strict=True)
-        for result in results
-    ]
+    kept, rows = ("algorithm", "arithmetic", "verdict", "cov_error", "input_error"), []
+    for _, group in groupby(distances, lambda d: d < _COMPILED_DOWN_TO):
+        made = {d: cases.sensors(d) for d in group}
+        problems = [
+            Problem(model.inputs(y), [a for a in lanes if d * _PAST_ROUNDOFF > a.unit_roundoff])
+            for d, (model, y) in made.items()
+        ]
+        scored = score_problems(SWEPT, next(iter(made.values()))[0], problems)
+        rows += [
+            {key: result.row[key] for key in kept} | {"case": {"d": d}}
+            for d, results in zip(made, scored, strict=True)
+            for result in results
+        ]
+    return rows
 
 
 def smoothed_variances() -> dict[str, list[float]]:

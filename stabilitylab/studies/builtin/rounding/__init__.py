@@ -16,6 +16,8 @@ _NOTES = (
     "same problem, and all error comes from the operations.",
     "Truncation is rounding toward zero. The wide accumulator is float32, and rounds each dot "
     "product to float16 once. A fused multiply-add counts as one operation.",
+    "A variance stands still once its change in a step is lost in rounding. How near the truth it "
+    "stops is partly luck, so an option that helps on this model need not help on another.",
     "The seeds are those of the stochastic rounding. The data is the same in every run.",
     "Typical errors and the drift's bias are measured against ud in float64, whose own error is "
     "in the rows. Worst errors are measured against the reference.",

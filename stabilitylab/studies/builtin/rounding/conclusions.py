@@ -1,7 +1,8 @@
 """Each option against rounding to nearest."""
 
 import math
-from statistics import fmean, median
+from collections.abc import Callable, Iterator
+from statistics import fmean, median, median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from stabilitylab.lab.verdict import worst_error
 from stabilitylab.studies.builtin.rounding.setting import (
     FILTERS,
-    FLUSH,
+    FIXED_OPTIONS,
     NEAREST,
     SEEDS,
     STOCHASTIC,
@@ -25,6 +26,7 @@ class Effect(NamedTuple):
     rows: list[Row]
     typical: list[float]  # the root mean square of the mean's error, in standard deviations
     bias: list[float]  # of the drift's variance, over the second half of the run
+    last_change: list[int]  # of that variance
 
 
 Effects = dict[tuple[str, str], Effect]
@@ -44,40 +46,51 @@ def _effects(rows: list[Row], done: dict[str, Any]) -> Effects:
                 [row for name in names for row in pick(rows, algorithm=algorithm, arithmetic=name)],
                 [_finite_or_worst(fmean(x * x for x in each["mean"]) ** 0.5) for each in courses],
                 [fmean(each["variance"][half:]) for each in courses],
+                [each["last change"] for each in courses],
             )
     return found
 
 
-def _findings(effects: Effects) -> list[str]:
-    def for_each(text: Any) -> str:
-        return series_text(f"{text(name)} for {name}" for name in FILTERS)
+def _for_each(text: Callable[[str], str]) -> str:
+    return series_text(f"{text(name)} for {name}" for name in FILTERS)
 
-    def times(option: str, name: str, pick_one: Any = median) -> str:
-        ratio = pick_one(effects[name, option].typical) / effects[name, NEAREST].typical[0]
-        return f"{ratio:.2f}"
 
-    def factors(option: str) -> str:
-        return for_each(lambda name: times(option, name))
+def _biases(effects: Effects, option: str) -> str:
+    def signed(name: str) -> str:
+        bias = median(effects[name, option].bias)
+        return f"{bias:+.2%}" if abs(bias) >= 1e-4 or math.isnan(bias) else "under 0.01%"
 
-    def biases(option: str) -> str:
-        return for_each(lambda name: f"{median(effects[name, option].bias):+.2%}")
+    return _for_each(signed)
 
-    typical = for_each(lambda name: f"{effects[name, NEAREST].typical[0]:.2g}")
-    spread = for_each(
-        lambda name: f"{times(STOCHASTIC, name, min)} to {times(STOCHASTIC, name, max)}"
+
+def _against_nearest(effects: Effects, option: str) -> str:
+    def factors(name: str) -> str:
+        typical, [base] = effects[name, option].typical, effects[name, NEAREST].typical
+        ends = [f"{end(typical) / base:.2f}" for end in (min, max)]
+        return " to ".join(dict.fromkeys(ends))
+
+    subject = {
+        STOCHASTIC: f"Over {len(SEEDS)} seeds, stochastic rounding",
+        "wide accumulator": "A wide accumulator",
+    }.get(option, option.capitalize())
+    failed = [name for name in FILTERS if worst_verdict(effects[name, option].rows) == "failed"]
+    return (
+        f"{subject} multiplies the typical error by {_for_each(factors)}, and leaves the drift's "
+        f"variance off by {_biases(effects, option)}."
+    ) + (f" The verdict is failed for {series_text(failed)}." if failed else "")
+
+
+def _findings(effects: Effects) -> Iterator[str]:
+    typical = _for_each(lambda name: f"{effects[name, NEAREST].typical[0]:.2g}")
+    last = _for_each(lambda name: f"step {effects[name, NEAREST].last_change[0]:,}")
+    yield (
+        "In float16 rounded to nearest, the typical error of the mean in standard deviations is "
+        f"{typical}. The variance of the slow drift last changes at {last}, and is off by "
+        f"{_biases(effects, NEAREST)}."
     )
-    flushed = for_each(lambda name: worst_verdict(effects[name, FLUSH].rows))
-    return [
-        f"Rounding to nearest, the typical error of the mean in standard deviations is {typical}. "
-        f"The drift's variance settles off by {biases(NEAREST)}.",
-        f"Over {len(SEEDS)} seeds, stochastic rounding multiplies that error by {spread}. The "
-        f"median bias of the drift's variance is {biases(STOCHASTIC)}.",
-        f"Truncation multiplies the error by {factors('truncation')}.",
-        f"Flush-to-zero multiplies it by {factors(FLUSH)}, and leaves the drift's variance off by "
-        f"{biases(FLUSH)}. The verdict is {flushed}.",
-        f"Fused multiply-add multiplies it by {factors('fused multiply-add')}, and a wide "
-        f"accumulator by {factors('wide accumulator')}.",
-    ]
+    for option in (STOCHASTIC, *FIXED_OPTIONS):
+        if option != NEAREST:
+            yield _against_nearest(effects, option)
 
 
 def _panels(done: dict[str, Any], key: str) -> list[Panel]:
@@ -85,7 +98,7 @@ def _panels(done: dict[str, Any], key: str) -> list[Panel]:
     for algorithm in FILTERS:
         steps, errors, series = done[algorithm]["steps"], done[algorithm]["errors"], []
         for option, names in by_option().items():
-            lines = np.array([errors[name][key] for name in names], dtype=float)
+            lines = abs(np.array([errors[name][key] for name in names], dtype=float))
             low, middle, high = (end(lines, axis=0).tolist() for end in (np.min, np.median, np.max))
             series.append(Series(option, steps, middle, spread=(low, high) if names[1:] else None))
         panels.append(Panel(algorithm, series))
@@ -107,11 +120,11 @@ def _figures(done: dict[str, Any]) -> list[Figure]:
         Figure(
             "drift-variance",
             "Bias of the drift's variance against time",
-            f"The signed relative error, averaged over a stretch of steps, in float16. {band}",
+            "The size of the relative error, once averaged with its sign over a stretch of steps, "
+            f"in float16. The table has the signs. {band}",
             "step",
             "relative error of the variance",
             _panels(done, "variance"),
-            y_scale="signed",
         ),
     ]
 
@@ -122,26 +135,29 @@ def _sheet(effects: Effects) -> Sheet:
         "Each option in float16",
         "The typical error is that of the mean, in standard deviations. The worst error is "
         "relative, over the mean, the covariance and the variances. For stochastic rounding the "
-        "verdict is the worst of the seeds, and the figures are their medians.",
+        "verdict and the worst error are the worst of the seeds, and the rest are medians. The "
+        "drift's variance has its bias taken over the second half of the run, and stands still "
+        "after its last change.",
         [
             *("algorithm", "option", "verdict", "typical error", "worst error"),
-            *("drift's bias", "underflows", "operations"),
+            *("drift's bias", "last change", "underflows", "operations"),
         ],
         [
             [
                 *key,
                 worst_verdict(rows),
                 median(typical),
-                median(worst_error(row) or 0.0 for row in rows),
+                max(worst_error(row) or 0.0 for row in rows),
                 median(bias),
+                median_low(last_change),
                 round(median(row["underflows"] for row in rows)),
                 rows[0]["operations"],
             ]
-            for key, (rows, typical, bias) in effects.items()
+            for key, (rows, typical, bias, last_change) in effects.items()
         ],
     )
 
 
 def conclude(rows: list[Row], done: dict[str, Any]) -> Conclusions:
     effects = _effects(rows, done)
-    return Conclusions(_findings(effects), figures=_figures(done), sheets=[_sheet(effects)])
+    return Conclusions([*_findings(effects)], figures=_figures(done), sheets=[_sheet(effects)])

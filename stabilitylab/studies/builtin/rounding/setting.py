@@ -34,7 +34,7 @@ def by_option() -> dict[str, list[str]]:
     return fixed | {STOCHASTIC: [stochastic(seed) for seed in SEEDS]}
 
 
-def problem() -> tuple[StateSpace, np.ndarray]:
+def problem(steps: int = STEPS) -> tuple[StateSpace, np.ndarray]:
     """Two damped resonances and a slow drift, which one sensor sees as their sum.
 
     - It is stable, so the signal stays in float16's range however long the run.
@@ -48,26 +48,29 @@ def problem() -> tuple[StateSpace, np.ndarray]:
     F[4, 4] = 255 / 256
     Q = np.diag(2.0 ** np.array([-6, -6, -7, -7, -14]))
     model = StateSpace(F=F, H=[1, 0, 1, 0, 1], Q=Q, R=0.25, x0=np.zeros(5), P0=np.eye(5))
-    return model, arithmetic(FIXED_OPTIONS[FLUSH]).round(model.simulate(STEPS, DATA_SEED)[1])
+    return model, arithmetic(FIXED_OPTIONS[FLUSH]).round(model.simulate(steps, DATA_SEED)[1])
 
 
-def courses(algorithm: str) -> dict[str, Any]:
+def courses(algorithm: str, steps: int = STEPS) -> dict[str, Any]:
     """By arithmetic, the typical errors in each stretch of steps, against `ud` in float64.
 
     "mean" is the root mean square of the mean's error in standard deviations. "variance" is the
-    signed relative error of the drift's variance, on average.
+    signed relative error of the drift's variance, on average. "last change" is the last step at
+    which that variance moved.
     """
-    model, y = problem()
+    model, y = problem(steps)
     [right] = run_many("ud", model, [y], [YARDSTICK])
     variances = right.covariances.diagonal(0, 1, 2)
     found = {}
     for names in by_option().values():
         for name, run in zip(names, run_many(algorithm, model, [y], names), strict=True):
+            drift = run.covariances[:, -1, -1]
             with np.errstate(all="ignore"):
                 squares = (run.means - right.means) ** 2 / variances
-                bias = run.covariances[:, -1, -1] / variances[:, -1] - 1
+                bias = drift / variances[:, -1] - 1
                 found[name] = {
-                    "mean": np.sqrt(squares.reshape(STEPS // _STRETCH, -1).mean(axis=1)).tolist(),
+                    "mean": np.sqrt(squares.reshape(steps // _STRETCH, -1).mean(axis=1)).tolist(),
                     "variance": bias.reshape(-1, _STRETCH).mean(axis=1).tolist(),
+                    "last change": int(np.flatnonzero(np.diff(drift, prepend=np.inf))[-1]),
                 }
-    return {"steps": list(range(_STRETCH, STEPS + 1, _STRETCH)), "errors": found}
+    return {"steps": list(range(_STRETCH, steps + 1, _STRETCH)), "errors": found}
