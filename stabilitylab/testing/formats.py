@@ -52,7 +52,8 @@ def arithmetics(
         family, names = draw(st.sampled_from(groups))
         name, settings = draw(st.sampled_from(names)), {}
         for option in allowed:
-            if (values := _values(option, family, name)) and draw(st.booleans()):
+            # Drawn even where there is no value, or shrinking would favour families with fewer.
+            if draw(st.booleans()) and (values := _values(option, family, name)):
                 settings[option] = draw(st.sampled_from(values))
         if settings.get("rounding") == "stochastic":
             settings["seed"] = draw(st.integers(0, 2**16))

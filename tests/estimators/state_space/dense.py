@@ -59,7 +59,7 @@ class Dense:
         self.times = seen // m
         self.residual = high(np.nan_to_num(y.ravel()))[seen] - (H @ self.mean)[seen]
         self.cross = (self.prior @ H.T)[:, seen]
-        self.inverses = {}
+        self.inverses, self.known = {}, {}
         self.S = (H @ self.prior @ H.T + R)[np.ix_(seen, seen)]
 
     def at(self, name, k):
@@ -81,5 +81,7 @@ class Dense:
         return self.mean[at] + gain @ self.residual[:used], self.prior[at, at] - gain @ cross.T
 
     def estimates(self, smoothed):
-        pairs = [self.given(k, self.steps if smoothed else k) for k in range(self.steps)]
-        return tuple(np.array(part) for part in zip(*pairs, strict=True))
+        if smoothed not in self.known:
+            pairs = [self.given(k, self.steps if smoothed else k) for k in range(self.steps)]
+            self.known[smoothed] = tuple(np.array(part) for part in zip(*pairs, strict=True))
+        return self.known[smoothed]

@@ -1,10 +1,15 @@
-"""Small random models with every feature, as the arguments of `StateSpace` and observations."""
+"""Degenerate models, which `stabilitylab.testing` leaves out because a method may refuse them.
+
+A problem is the arguments of `StateSpace`, and observations.
+"""
 
 import numpy as np
 from hypothesis import strategies as st
 
+FEATURES = ("singular-Q", "singular-P0", "integrators", "varying", "control", "missing")
 
-def draw_problem(seed, singular=()):
+
+def draw_problem(seed, singular):
     """Entries are small dyadic numbers, so a singular matrix is exactly singular in float64."""
     random = np.random.default_rng(seed)
     n, m, steps = random.integers(1, 4), random.integers(1, 4), random.choice([1, 2, 3, 4, 4, 4])
@@ -47,11 +52,10 @@ def draw_problem(seed, singular=()):
     return model, np.where(missing, np.nan, entries(steps, m))
 
 
-problems = st.builds(
+degenerate_problems = st.builds(
     draw_problem,
     st.integers(0, 2**32),
-    st.sampled_from([(), ("Q",), ("Q",), ("F",), ("P0",), ("R",)])
-    | st.lists(st.sampled_from(["F", "Q", "R", "P0"]), unique=True).map(tuple),
+    st.sets(st.sampled_from(["F", "Q", "R", "P0"]), min_size=1),
 )
 
 

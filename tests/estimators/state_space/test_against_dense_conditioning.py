@@ -10,8 +10,9 @@ from stabilitylab.errors import InputError
 from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.estimators.state_space import REFERENCE_FILTER, REFERENCE_SMOOTHER, StateSpace
 from stabilitylab.lab.runner import exact_run
+from stabilitylab.testing import models
 from tests.estimators.state_space.dense import ZERO, Dense, high, is_singular
-from tests.estimators.state_space.models import problems
+from tests.estimators.state_space.models import FEATURES, degenerate_problems
 
 FORMS = [a for a in ALGORITHMS.values() if a.kind == StateSpace.kind]
 
@@ -60,16 +61,27 @@ def check(algorithm, dense, y):
     results = exact_run(algorithm, model, y, "mp50")
     for got, right in zip(results, dense.estimates(algorithm.smooth is not None), strict=True):
         assert got.shape == right.shape
-        assert abs(high(got) - right).max() <= 1e-30 * max(1, abs(right).max())
+        assert abs(high(got) - right).max() <= 1e-30 * max(1, abs(right).max()), algorithm.name
 
 
-@pytest.mark.parametrize("algorithm", [*FORMS, REFERENCE_FILTER, REFERENCE_SMOOTHER], ids=repr)
-@settings(max_examples=20)
-@given(problem=problems)
-def test_mp50_agrees_with_dense_conditioning_or_refuses_where_it_must(algorithm, problem):
-    dense = Dense(*problem)
+def check_every_form(arguments, y):
+    dense = Dense(arguments, y)
     assume(not is_singular(dense.S))
-    check(algorithm, dense, problem[1])
+    for algorithm in [*FORMS, REFERENCE_FILTER, REFERENCE_SMOOTHER]:
+        check(algorithm, dense, y)
+
+
+@settings(max_examples=15)
+@given(models(states=(1, 3), observations=(1, 3), steps=(2, 4), features=FEATURES))
+def test_mp50_agrees_with_dense_conditioning(problem):
+    _, arguments = problem.source
+    check_every_form(arguments, problem[1].reshape(len(problem[1]), -1))
+
+
+@settings(max_examples=15)
+@given(degenerate_problems)
+def test_a_degenerate_model_gets_the_dense_answer_or_the_refusal_that_it_must(problem):
+    check_every_form(*problem)
 
 
 @pytest.mark.parametrize("algorithm", FORMS, ids=repr)

@@ -4,22 +4,24 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, reject, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings
 
 from stabilitylab.errors import InputError
 from stabilitylab.estimators.state_space import ALGORITHMS, StateSpace
 from stabilitylab.lab.runner import exact_run, run
-from tests.estimators.state_space.models import problems, spline
+from stabilitylab.testing import arithmetics, models
+from tests.estimators.state_space.models import FEATURES, degenerate_problems, spline
 
 FACTORED = [a for a in ALGORITHMS if a.family == "factored"]
-NARROW = ["float16", "bfloat16", "float8_e5m2", "float16:rounding=down", "dec3", "q8.8"]
+PROBLEMS = models(states=(2, 3), steps=(1, 5), spread=1e4, features=FEATURES) | (
+    degenerate_problems.map(lambda problem: (StateSpace(**problem[0]), problem[1]))
+)
 
 
 def is_semidefinite(P):
     """In fractions. The allowance covers only the read-out, which multiplies in over 50 digits."""
     P = np.vectorize(Fraction, otypes=[object])(P)
-    P = (P + P.T) / 2 + np.diag(P.diagonal()) / 10**48
+    P = (P + P.T) / 2 + np.diag(P.diagonal() / 10**48)
     for i, row in enumerate(P):
         if row[i] < 0 or (row[i] == 0 and row[i:].any()):
             return False
@@ -28,21 +30,23 @@ def is_semidefinite(P):
     return True
 
 
-@pytest.mark.parametrize("algorithm", FACTORED, ids=repr)
-@settings(max_examples=12)
-@given(problem=problems, arithmetic=st.sampled_from(NARROW), vagueness=st.sampled_from([1, 16]))
-def test_factored_forms_are_semidefinite_short_of_a_breakdown(
-    algorithm, problem, arithmetic, vagueness
-):
-    arguments, y = problem
-    model = StateSpace(**arguments | {"P0": arguments["P0"] * vagueness})
-    try:
-        _, covariances = exact_run(algorithm, model, y, arithmetic)
-    except InputError:
-        reject()
-    finite = all(abs(x) < np.inf for x in covariances.flat)
-    if not (finite and all(map(is_semidefinite, covariances))):
-        assert run(algorithm, model, y, arithmetic).breakdown
+@settings(max_examples=40)
+@given(PROBLEMS, arithmetics(bits=(3, 12)) | arithmetics())
+def test_factored_forms_are_semidefinite_short_of_a_breakdown(problem, arithmetic):
+    for algorithm in FACTORED:
+        try:
+            _, covariances = exact_run(algorithm, *problem, arithmetic)
+        except InputError as refusal:
+            assert "needs" in str(refusal) or "singular" in str(refusal)
+            continue
+        finite = all(abs(x) < np.inf for x in covariances.flat)
+        if not (finite and all(map(is_semidefinite, covariances))):
+            assert run(algorithm, *problem, arithmetic).breakdown, algorithm.name
+
+
+def test_the_check_itself_sees_below_float64():
+    assert is_semidefinite([[1, 1], [1, 1]])
+    assert not is_semidefinite([[1, 1], [1, 1 - Fraction(1, 10**40)]])
 
 
 def test_the_same_check_finds_kalman_indefinite_and_ud_not():
