@@ -4,34 +4,24 @@ from pathlib import Path
 
 import click
 
-from stabilitylab.errors import InputError
-
-
-def _wanted(pairs: tuple[str, ...]) -> dict[str, str]:
-    wanted = {}
-    for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not (key and equals):
-            raise InputError(f"Expected --case key=value, and got {pair!r}.")
-        if key in wanted:
-            raise InputError(f"--case gives {key!r} twice.")
-        wanted[key] = value
-    return wanted
+from stabilitylab.cli.asking import case_option, chosen, data_option, show
 
 
 @click.command("explain")
 @click.argument("study")
 @click.option("--algorithm", required=True, metavar="A", help="Such as kalman.")
 @click.option("--arithmetic", required=True, metavar="X", help="Such as float32.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--data", type=Path, metavar="FILE", help="A data file, in place of the study's own.")
 @click.option(
-    "--case", multiple=True, metavar="KEY=VALUE", help="Only such cases. It may be repeated."
+    "--tolerance", type=float, metavar="T", help="The error to cure to. [default: the verdict ok]"
 )
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@data_option
+@case_option
 def explain_command(
     study: str,
     algorithm: str,
     arithmetic: str,
+    tolerance: float | None,
     as_json: bool,
     data: Path | None,
     case: tuple[str, ...],
@@ -42,10 +32,9 @@ def explain_command(
     in the arithmetic is explained.
     """
     from stabilitylab.arithmetic import names
-    from stabilitylab.lab.advice import answer
-    from stabilitylab.studies.catalogue import find_study
+    from stabilitylab.lab.advice.target import checked_tolerance
     from stabilitylab.studies.questions import explain_study
 
-    narrow, wanted = names.arithmetic(arithmetic), _wanted(case)
-    explanation = explain_study(find_study(study, data), algorithm, narrow, wanted)
-    click.echo(answer.as_json(explanation) if as_json else explanation)
+    narrow = names.arithmetic(arithmetic)
+    tolerance = None if tolerance is None else checked_tolerance(tolerance)
+    show(explain_study(chosen(study, data, case), algorithm, narrow, tolerance), as_json)

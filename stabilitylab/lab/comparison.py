@@ -113,7 +113,7 @@ class Comparison:
                 words = readout.words(next(chunks))
                 for lane, i in enumerate(indices):
                     held, true = {k: v[lane] for k, v in words.items()}, estimates[pairs[i][0]][0]
-                    _check_shape(self.algorithms[a], held, true)
+                    check_shape(self.algorithms[a], held, true)
                     scores[a, i].add(steps.start, held, true, readout.exact)
 
         befell = {
@@ -143,7 +143,7 @@ class Comparison:
         return row
 
 
-def _check_shape(algorithm: Algorithm, held: Estimates, true: Estimates) -> None:
+def check_shape(algorithm: Algorithm, held: Estimates, true: Estimates) -> None:
     if (got := held["mean"].shape[1]) != (expected := true["mean"].shape[1]):
         raise InputError(
             f"Expected a mean of {expected} entries from {algorithm.name}, and got one of {got}."

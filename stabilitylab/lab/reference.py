@@ -125,7 +125,7 @@ def _lane(estimates: Estimates, lane: int) -> Estimates:
     return {name: words[lane] for name, words in estimates.items()}
 
 
-def _opening(inputs: Inputs, steps: int) -> Inputs:
+def first_steps(inputs: Inputs, steps: int) -> Inputs:
     return replace(
         inputs,
         steps=steps,
@@ -157,7 +157,7 @@ class Reference:
     def _check_against_mpmath(self) -> None:
         """The compiled route must match mpmath on the first steps of the first case."""
         first = self.cases[0]
-        inputs = _opening(first, min(first.steps, 1 if self.chunk < 256 else _CHECKED_STEPS))
+        inputs = first_steps(first, min(first.steps, 1 if self.chunk < 256 else _CHECKED_STEPS))
         found = []
         for route in (Route(100, 80, self.route.tolerance), self.route):
             drive = Drive(

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from stabilitylab.arithmetic import names
@@ -27,19 +27,28 @@ from stabilitylab.studies.study import Case, Study
 MOST_SEEDS = 8
 
 
-def advise(subject: Any, /, *inputs: Any, tolerance: float, lag: int = 0) -> Advice:
+def advise(
+    subject: Any,
+    /,
+    *inputs: Any,
+    tolerance: float,
+    lag: int = 0,
+    case: Mapping[str, Any] | None = None,
+) -> Advice:
     """The fewest bits that keep the error within `tolerance`, found by running every width.
 
     - `advise(algorithms, model, y, tolerance=1e-3, lag=0)`
-    - `advise(study, tolerance=1e-3)`, with a built-in study's name or a study file's path
+    - `advise(study, tolerance=1e-3, case=None)`, with a built-in study's name or a file's path
     - `advise(function, *inputs, tolerance=1e-3)`, with what `measure` takes
+
+    `case` keeps only the study's cases that have its keys and values.
     """
     tolerance = checked_tolerance(tolerance)
-    match _form("advise", subject, inputs, lag):
+    match _form("advise", subject, inputs, lag, case):
         case "function":
             return advise_on_function(subject, inputs, tolerance)
         case "study":
-            return advise_on_study(find_study(os.fspath(subject)), tolerance)
+            return advise_on_study(narrowed(find_study(os.fspath(subject)), case), tolerance)
     return advise_on_models([_given(listed(subject, "algorithm"), inputs, lag)], tolerance)
 
 
@@ -51,21 +60,23 @@ def explain(
     algorithm: str | Algorithm | None = None,
     tolerance: float | None = None,
     lag: int = 0,
+    case: Mapping[str, Any] | None = None,
 ) -> Explanation:
     """Which lines lose the digits in `arithmetic`, and which to keep in a wider format.
 
     - `explain(algorithm, model, y, arithmetic="float32", lag=0)`
-    - `explain(study, algorithm="rts", arithmetic="float32")`, on the case where it does worst
+    - `explain(study, algorithm="rts", arithmetic="float32", case=None)`, where it does worst
     - `explain(function, *inputs, arithmetic="float32")`, with what `measure` takes
 
     The cure must meet `tolerance`, or without one get the verdict `ok`.
     """
-    narrow, form = names.arithmetic(arithmetic), _form("explain", subject, inputs, lag)
+    narrow, form = names.arithmetic(arithmetic), _form("explain", subject, inputs, lag, case)
     tolerance = None if tolerance is None else checked_tolerance(tolerance)
     if form == "study":
         if algorithm is None:
             raise InputError("Expected one algorithm of the study, as in algorithm='kalman'.")
-        return explain_study(find_study(os.fspath(subject)), algorithm, narrow, {}, tolerance)
+        study = narrowed(find_study(os.fspath(subject)), case)
+        return explain_study(study, algorithm, narrow, tolerance)
     if algorithm is not None:
         raise InputError(f"`algorithm=` goes with a study, and this call has a {form}.")
     if form == "function":
@@ -74,20 +85,22 @@ def explain(
     return explain_model(found, _given([found], inputs, lag), narrow, tolerance)
 
 
-def _form(verb: str, subject: Any, inputs: Sequence[Any], lag: int) -> str:
+def _form(verb: str, subject: Any, inputs: Sequence[Any], lag: int, case: Any) -> str:
     if callable(subject):
         form = "function"
-    elif isinstance(subject, str | Path) and not inputs:
+    elif isinstance(subject, str | os.PathLike) and not inputs:
         form = "study"
     elif len(inputs) == 2:
-        return "model"
+        form = "model"
     else:
         raise InputError(
             f"Expected {verb}(algorithm, model, y), {verb}(study) or {verb}(function, *inputs); "
             f"got a {type(subject).__name__} and {len(inputs)} more."
         )
-    if lag:
+    if lag and form != "model":
         raise InputError(f"`lag=` goes with a model, and this call has a {form}.")
+    if case is not None and form != "study":
+        raise InputError(f"`case=` goes with a study, and this call has a {form}.")
     return form
 
 
@@ -126,11 +139,10 @@ def explain_study(
     study: Study,
     algorithm: str | Algorithm,
     narrow: Arithmetic,
-    wanted: Mapping[str, str],
     tolerance: float | None = None,
 ) -> Explanation:
-    """On the worst of the cases that have the `wanted` values. Any form that fits may be named."""
-    found, cases = find_algorithm(algorithm), _matching(study.cases, wanted)
+    """On the case where it does worst. Any form that fits may be named."""
+    found, cases = find_algorithm(algorithm), study.cases
     own = [case for case in cases if found.name in case.algorithms]
     fitting = [case for case in cases if found.kind in (None, case.model.kind)]
     fitted(found, (own or fitting or cases)[0].model, None)
@@ -156,17 +168,22 @@ def explain_study(
     return explanation
 
 
-def _matching(cases: Sequence[Case], wanted: Mapping[str, str]) -> Sequence[Case]:
-    for key, text in wanted.items():
+def narrowed(study: Study, wanted: Mapping[str, Any] | None) -> Study:
+    """`study` with only the cases that have the `wanted` values."""
+    if not isinstance(wanted, Mapping | None):
+        raise InputError(f"Expected a case such as {{'seed': 0}}, and got {wanted!r}.")
+    cases = study.cases
+    for key, value in (wanted or {}).items():
+        text = str(value)
         if not (keys := {name: None for case in cases for name in case.keys}):
             raise InputError("This study has one case, so there is none to choose.")
         if key not in keys:
-            raise unknown("key of a case", key, keys)
+            raise unknown("key of a case", str(key), keys)
         values = dict.fromkeys(str(case.keys[key]) for case in cases if key in case.keys)
         cases = [case for case in cases if key in case.keys and _reads_as(text, case.keys[key])]
         if not cases:
             raise InputError(f"No case has {key}={text}. The values are: {'; '.join(values)}.")
-    return cases
+    return replace(study, cases=cases)
 
 
 def _reads_as(text: str, value: Any) -> bool:

@@ -68,6 +68,19 @@ def test_the_worst_case_is_explained_unless_another_is_chosen():
     assert "(case prior=100): ok" in command(*EXPLAIN, "--case", "prior=1e2")
 
 
+def test_advice_on_chosen_cases_and_null_where_nothing_will_do():
+    easy = json.loads(command(*ADVISE, "--case", "prior=1", "--json"))["rows"]
+    assert easy == sl.advise("walk.toml", tolerance=1e-3, case={"prior": 1}).rows
+    assert easy[0]["min_bits"] < 24
+    rows = json.loads(command(*ADVISE[:3], "1e-12", "--case", "prior=1e8", "--json"))["rows"]
+    assert rows[0]["min_bits"] is None and "Even in float64" in rows[0]["note"]
+
+
+def test_a_cure_meets_the_tolerance_given():
+    found = json.loads(command(*EXPLAIN, "--case", "prior=100", "--tolerance", "1e-9", "--json"))
+    assert found["result"]["verdict"] == "ok" and found["cure"]["error"] <= 1e-9
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -78,6 +91,8 @@ def test_the_worst_case_is_explained_unless_another_is_chosen():
         ([*EXPLAIN, "--algorithm", "kalmann"], "'kalman'"),
         ([*EXPLAIN, "--algorithm", "rls"], "is for regression models"),
         ([*EXPLAIN, "--arithmetic", "flaot32"], "'float32'"),
+        ([*EXPLAIN, "--tolerance", "-1"], "positive number"),
+        ([*ADVISE, "--case", "prior=1", "--case", "prior=100"], "twice"),
         ([*EXPLAIN, "--case", "prior"], "key=value"),
         ([*EXPLAIN, "--case", "prio=1"], "'prior'"),
         ([*EXPLAIN, "--case", "prior=7"], "The values are"),

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 from stabilitylab.arithmetic.names import STANDARD
 from stabilitylab.lab.advice.answer import Answer, Columns, shown
 from stabilitylab.lab.advice.search import BITS, Needs, binary
-from stabilitylab.lab.advice.target import error_of, is_broken
+from stabilitylab.lab.advice.target import error_of, hidden_error, is_broken
 from stabilitylab.lab.scoring import Row
+from stabilitylab.lab.verdict import Verdict
 
 _HEADINGS = {
     "algorithm": ("algorithm", ""),
@@ -35,10 +36,13 @@ class Advice(Answer):
             heading: [shown(row[key], form) for row in self.rows]
             for key, (heading, form) in _HEADINGS.items()
         }
+        noted: dict[str, list[str]] = {}
+        for row in self.rows:
+            noted.setdefault(row["note"], []).append(row["algorithm"])
         return [
             f"The fewest bits that keep the error within {self.tolerance:g}:",
             Columns(cells, ("algorithm", "format", "standard format")),
-            *(f"{row['algorithm']}: {row['note']}" for row in self.rows if row["note"]),
+            *(f"{', '.join(names)}: {note}" for note, names in noted.items() if note),
             *self.notes,
             self.recommendation,
         ]
@@ -54,20 +58,21 @@ def row_for(name: str, needs: Needs, tolerance: float, failure: Row) -> Row:
         "exponent_bits": needs.exponent_bits,
         "format": form,
         "error": error_of(least) if least else None,
-        "variance_error": least.get("variance_error"),
+        "verdict": least.get("verdict"),
         "standard_format": needs.standard,
         "standard_error": error_of(standard) if standard else None,
-        "standard_variance_error": standard.get("variance_error"),
+        "standard_verdict": standard.get("verdict"),
         "operations": needs.by_bits[BITS[-1]]["operations"],
         "cause": None,
     }
-    beyond = {
-        where: f"{error:.2e} in {where}"
-        for where, each in ((form, least), (needs.standard, standard))
-        if (error := each.get("variance_error") or 0) > tolerance
-    }
-    note = f"A single variance is off by more than the tolerance: {', '.join(beyond.values())}."
-    return row | {"note": note if beyond else None} | failure
+    hidden: dict[str, list[str]] = {}
+    for where, each in ((form, least), (needs.standard, standard)):
+        if words := hidden_error(each, tolerance):
+            hidden.setdefault(words, []).append(str(where))
+    notes = [f"In {' and '.join(places)} {words}." for words, places in hidden.items()]
+    if notes and needs.ok_in not in (None, needs.standard):
+        notes.append(f"The verdict ok takes {needs.ok_in}.")
+    return row | {"note": " ".join(notes) or None} | failure
 
 
 def curve_for(name: str, needs: Needs) -> dict[str, Any]:
@@ -83,11 +88,9 @@ def curve_for(name: str, needs: Needs) -> dict[str, Any]:
 def best_of(rows: Sequence[Row], tolerance: float) -> str:
     """Which to use, among algorithms that estimate the same thing. It starts in lower case."""
 
-    def hides_error(row: Row) -> bool:
-        return (row["standard_variance_error"] or 0) > tolerance
-
-    def cost(row: Row) -> tuple[int, bool, int]:
-        return list(STANDARD).index(row["standard_format"]), hides_error(row), row["operations"]
+    def cost(row: Row) -> tuple[int, int, int]:
+        size = list(STANDARD).index(row["standard_format"])
+        return size, get_args(Verdict).index(row["standard_verdict"]), row["operations"]
 
     if not (able := [row for row in rows if row["min_bits"] is not None]):
         names = ", ".join(row["algorithm"] for row in rows)
@@ -97,8 +100,8 @@ def best_of(rows: Sequence[Row], tolerance: float) -> str:
         f"use {best['algorithm']} in {best['standard_format']}, where its error is "
         f"{best['standard_error']:.1e}"
     )
-    if hides_error(best):
-        text += f" (but {best['standard_variance_error']:.1e} in its worst variance)"
+    if best["standard_verdict"] != "ok":
+        text += f" (within the tolerance, but with the verdict {best['standard_verdict']})"
     if len(able) == 1:
         return f"{text}. It needs {best['min_bits']} significand bits ({best['format']})."
     return (

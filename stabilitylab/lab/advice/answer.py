@@ -1,14 +1,10 @@
 """What advice and explanations share: sentences around a table, as text, HTML or JSON."""
 
 import html
-import json
-import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from stabilitylab.lab.table import WIDTH, Row
 
@@ -49,21 +45,6 @@ class Answer:
             f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.drawn("html")
             for part in self._parts()
         )
-
-
-def as_json(answer: Answer) -> str:
-    """Strict: a figure that is not finite is null."""
-    content = {each.name: getattr(answer, each.name) for each in fields(answer)}
-    return json.dumps(_strict(content), indent=2, allow_nan=False)
-
-
-def _strict(x: Any) -> Any:
-    if isinstance(x, dict):
-        return {key: _strict(value) for key, value in x.items()}
-    if isinstance(x, list | tuple):
-        return [_strict(value) for value in x]
-    x = x.item() if isinstance(x, np.generic) else x
-    return None if isinstance(x, float) and not math.isfinite(x) else x
 
 
 def shown(value: Any, form: str = "") -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.decimals import Decimals
 from stabilitylab.estimators.algorithm import Algorithm, Inputs
+from stabilitylab.lab.comparison import check_shape
 from stabilitylab.lab.drive import Drive
 from stabilitylab.lab.growth import Growth
 from stabilitylab.lab.plan import prepared
@@ -59,10 +60,11 @@ class Bench:
         scores = [Score(self.inputs, each) for each in arithmetics]
         runs = [(lanes, drive, iter(drive), Readout(drive, watch=True)) for lanes, drive in running]
         for steps, [[true]] in self._chunks:
-            for lanes, _, chunks, readout in runs:
+            for lanes, drive, chunks, readout in runs:
                 words = readout.words(next(chunks))
                 for lane, index in enumerate(lanes):
                     held = {name: each[lane] for name, each in words.items()}
+                    check_shape(drive.plan.algorithm, held, true)
                     exact = readout.exact and not isinstance(arithmetics[index], Decimals)
                     scores[index].add(steps.start, held, true, exact)
         rows = {

@@ -1,5 +1,6 @@
 """Advice on estimators, which holds for every case that each of them runs on."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,11 +9,12 @@ from typing import Any
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
+from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.advice.advice import Advice, best_of, curve_for, row_for, sentence
 from stabilitylab.lab.advice.answer import in_case
 from stabilitylab.lab.advice.bench import ROOM, Bench
 from stabilitylab.lab.advice.search import BITS, Needs, search
-from stabilitylab.lab.advice.target import shortfall
+from stabilitylab.lab.advice.target import error_of, shortfall
 from stabilitylab.lab.comparison import Problem, score_problems
 from stabilitylab.lab.plan import Plan, fitted, prepared
 from stabilitylab.lab.reference import reference_for
@@ -62,9 +64,24 @@ def advise_on_models(settings: Sequence[Setting], tolerance: float) -> Advice:
     blown = {key[0]: each.blow_up for key, each in benches.items() if each.blow_up}
     notes = [f"{blow_up}{in_case(setting.keys)}" for setting, blow_up in blown.items()]
     recommendation = _recommendation(served, rows, tolerance)
-    if blown and any(row["min_bits"] for row in rows.values()):
+    if any(rows[each]["min_bits"] and blown.keys() & cases for each, cases in served.items()):
         recommendation += " The exact answer itself blows up, so no format lasts on a longer run."
     return Advice(list(rows.values()), tolerance, recommendation, curves, notes)
+
+
+def mistake(algorithm: Algorithm, setting: Setting, allowed: float) -> str | None:
+    """A sentence, if a user's algorithm is off by an amount that precision does not change."""
+    if algorithm in ALGORITHMS.values():
+        return None
+    problem = Problem(setting.inputs, [arithmetic("mp50"), arithmetic("mp100")])
+    [results] = score_problems([algorithm], setting.model, [problem], floors=False)
+    coarse, fine = (error_of(each.row) for each in results)
+    if not (allowed < fine < math.inf and math.isclose(coarse, fine, rel_tol=1e-6)):
+        return None
+    return (
+        f"Its error is {fine:.1e} with 50 digits and with 100, so rounding is not the cause: "
+        "it does not compute the reference's estimate."
+    )
 
 
 def _failure(algorithm: Algorithm, needs: Needs, tolerance: float) -> Row:
@@ -77,6 +94,8 @@ def _failure(algorithm: Algorithm, needs: Needs, tolerance: float) -> Row:
     sooner = single["first_bad_step"] if single["setting"] is setting else None
     if result.row["cause"] == "model or data":
         cause, why = "model or data", "The exact answer blows up too, and no precision cures that."
+    elif wrong := mistake(algorithm, setting, tolerance):
+        cause, why = "algorithm", wrong
     elif floor > tolerance:
         cause, why = "inputs", f"Rounding the inputs alone costs {floor:.1e}. Rescale the model."
     elif step is None and tolerance < _NEAR_THE_LIMIT * _FLOAT64.unit_roundoff:
@@ -100,12 +119,12 @@ def _recommendation(
     jobs = {each: (bool(each.smooth), frozenset(cases)) for each, cases in served.items()}
     everything = frozenset().union(*served.values())
     able = {jobs[each] for each, row in rows.items() if row["min_bits"] is not None}
-    both = len({smooths for smooths, _ in jobs.values()}) > 1
     sentences = []
     for smooths, cases in dict.fromkeys(jobs.values()):
         if any(smooths == other and cases < more for other, more in able):
             continue
         rivals = [rows[each] for each, job in jobs.items() if job == (smooths, cases)]
+        both = any(smooths != other and cases & more for other, more in jobs.values())
         scope = [("to smooth" if smooths else "to filter")] * both
         if cases != everything:
             scope.append(f"on {_described(cases, everything)}")
@@ -115,7 +134,10 @@ def _recommendation(
 
 
 def _described(cases: frozenset[Setting], everything: frozenset[Setting]) -> str:
-    """By a key whose values pick out just these cases, if there is one."""
+    """By a kind of model, or a key's values, if either picks out just these cases."""
+    kind = next(iter(cases)).model.kind
+    if cases == {case for case in everything if case.model.kind == kind}:
+        return f"the {kind} cases"
     for key in sorted({key for case in cases for key in case.keys}):
         values = {case.keys.get(key) for case in cases}
         if None not in values and not any(c.keys.get(key) in values for c in everything - cases):

@@ -32,6 +32,7 @@ class Needs:
     in_least: Row | None = None
     standard: str | None = None
     in_standard: Row | None = None
+    ok_in: str | None = None  # the smallest standard format that also gets the verdict `ok`
 
 
 def _worst(cases: Sequence[Runner], formats: Sequence[Arithmetic]) -> list[Row]:
@@ -55,8 +56,9 @@ def search(cases: Sequence[Runner], tolerance: float) -> Needs:
     # A standard format with fewer bits could pass only by luck.
     names = [name for name in STANDARD if arithmetic(name).precision >= bits]
     least, *rows = _worst(cases, [binary(exponent, bits), *map(arithmetic, names)])
-    name, row = next(pair for pair in zip(names, rows, strict=True) if meets(pair[1], tolerance))
-    return Needs(by_bits, bits, exponent, least, name, row)
+    able = {name: row for name, row in zip(names, rows, strict=True) if meets(row, tolerance)}
+    name, ok_in = next(iter(able)), next((x for x in able if meets(able[x], None)), None)
+    return Needs(by_bits, bits, exponent, least, name, able[name], ok_in)
 
 
 def _fewest_exponent_bits(run: Runner, significands: range, start: int, tolerance: float) -> int:

@@ -54,6 +54,16 @@ def worst_of(rows: Sequence[Row]) -> Row:
     return worst | {"verdict": verdict(worst)}
 
 
+def hidden_error(row: Row, tolerance: float) -> str:
+    """What an error that is small in norm may hide: variances beyond `tolerance`, and means."""
+    variance, sigmas, found = row.get("variance_error") or 0, row.get("sigma_error") or 0, []
+    if variance > tolerance:
+        found.append(f"a single variance is off by {variance:.2e}")
+    if sigmas > OK_SIGMA:
+        found.append(f"the mean is off by {sigmas:.2g} standard deviations")
+    return ", and ".join(found)
+
+
 def shortfall(row: Row) -> str:
     """What is wrong with a run, to follow "it"."""
     if row["breakdown"] is not None:

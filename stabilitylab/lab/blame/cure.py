@@ -1,7 +1,7 @@
 """A set of sites to keep wide that meets the target, from which no one site can be dropped."""
 
 from collections.abc import Sequence
-from functools import cache
+from itertools import accumulate
 
 from stabilitylab.arithmetic.formats import Format
 from stabilitylab.lab.advice.target import error_of, meets
@@ -10,39 +10,48 @@ from stabilitylab.lab.blame.mixed import Split
 from stabilitylab.lab.blame.shares import Blame
 from stabilitylab.lab.blame.trials import Trials
 from stabilitylab.lab.scoring import Row
+from stabilitylab.lab.verdict import OK_ERROR
 
 SMALL = 0.5  # of the operations
 
+Kept = frozenset[int]
+
 
 class _Search:
-    """`order` has the sites that do most harm first."""
+    """`order` has the sites that do most harm first. Sets that can run side by side do."""
 
     def __init__(
         self, trials: Trials, wide: Format, order: Sequence[int], tolerance: float | None
     ) -> None:
-        self.order, self.tolerance = order, tolerance
-        self.row = cache(lambda kept: trials.rows([Split(wide, kept)])[0])
+        self.trials, self.wide, self.order, self.tolerance = trials, wide, order, tolerance
+        self.lanes = trials.lanes(wide)
+        self.rows: dict[Kept, Row] = {}
 
-    def cures(self, kept: frozenset[int]) -> bool:
-        return meets(self.row(kept), self.tolerance)
+    def curing(self, sets: Sequence[Kept]) -> list[Kept]:
+        if new := [kept for kept in sets if kept not in self.rows]:
+            rows = self.trials.rows([Split(self.wide, kept) for kept in new])
+            self.rows.update(zip(new, rows, strict=True))
+        return [kept for kept in sets if meets(self.rows[kept], self.tolerance)]
 
-    def grown(self, kept: frozenset[int]) -> frozenset[int] | None:
+    def grown(self, kept: Kept) -> Kept | None:
         """`kept` with enough of the worst sites to cure, or None if all of them do not."""
-        rest, count = [site for site in self.order if site not in kept], 0
-        while not self.cures(trial := kept.union(rest[:count])):
-            if count >= len(rest):
-                return None
-            count = 2 * count or 1
-        return trial
+        rest = [site for site in self.order if site not in kept]
+        counts = [0, *(2**k for k in range(len(rest).bit_length() + 1))]
+        sets = list(dict.fromkeys(kept.union(rest[:count]) for count in counts))
+        for at in range(0, len(sets), self.lanes):
+            if found := self.curing(sets[at : at + self.lanes]):
+                return found[0]
+        return None
 
-    def pruned(self, kept: frozenset[int], costs: dict[int, int]) -> frozenset[int]:
-        """The costly go first. Error is not monotone, so one pass may free a site for the next."""
+    def pruned(self, kept: Kept, candidates: Sequence[int]) -> Kept:
+        """Error is not monotone, so one pass may free a site for the next."""
         before = None
         while kept != before:
-            before = kept
-            for site in sorted(kept, key=lambda site: (-costs[site], -self.order.index(site))):
-                if self.cures(kept - {site}):
-                    kept -= {site}
+            before, waiting = kept, [site for site in candidates if site in kept]
+            while waiting:
+                tried, waiting = waiting[: self.lanes], waiting[self.lanes :]
+                if fewer := self.curing([kept - {site} for site in tried]):
+                    kept = self.curing(list(accumulate(fewer, frozenset.intersection)))[-1]
         return kept
 
 
@@ -60,17 +69,22 @@ def find_cure(whole: Trials, blame: Blame, tolerance: float | None) -> Row | Non
 def _cure_in(
     wide: Format, whole: Trials, rows: dict[int, Row], tolerance: float | None
 ) -> Row | None:
+    if whole.falls_short(wide, tolerance):
+        return None
     order = sorted(rows, key=lambda site: -rows[site]["error_alone"])
     trials = whole.affordable(wide)
     search = _Search(trials, wide, order, tolerance)
-    if not search.cures(frozenset(order)) or (kept := search.grown(frozenset())) is None:
+    if not search.curing([frozenset(order)]) or (kept := search.grown(frozenset())) is None:
         return None
-    kept = search.pruned(kept, {site: row["operations"] for site, row in rows.items()})
+    # The costly go first. A site that misses the target all by itself is unlikely to go at all.
+    costly = sorted(order, key=lambda site: (-rows[site]["operations"], rows[site]["error_alone"]))
+    mild = [site for site in costly if rows[site]["error_alone"] <= (tolerance or OK_ERROR)]
+    kept = search.pruned(search.pruned(kept, mild), costly)
     if trials is not whole:
         search = _Search(whole, wide, order, tolerance)
         if (kept := search.grown(kept)) is None:
             return None
-    row, operations = search.row(kept), trials.census(Split(wide, kept)).operations
+    row, operations = search.rows[kept], trials.census(Split(wide, kept)).operations
     share = sum(operations[site] for site in kept) / (operations.total() or 1)
     return {
         "format": wide.name,

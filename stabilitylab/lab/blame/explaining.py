@@ -1,6 +1,7 @@
 """From a run to its explanation: the blame, the cure, and the forms that need none."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from stabilitylab.arithmetic.base import Arithmetic
@@ -8,7 +9,7 @@ from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm
 from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.advice.functions import cause_of, name_of
-from stabilitylab.lab.advice.models import Setting
+from stabilitylab.lab.advice.models import Setting, mistake
 from stabilitylab.lab.advice.target import error_of, meets
 from stabilitylab.lab.blame.cure import find_cure
 from stabilitylab.lab.blame.explanation import Explanation, remedy
@@ -20,6 +21,7 @@ from stabilitylab.lab.plan import Plan
 from stabilitylab.lab.reference import reference_for
 from stabilitylab.lab.scoring import Row
 from stabilitylab.lab.verdict import FAILED_ERROR, OK_ERROR
+from stabilitylab.replay.engine import holding_for
 
 
 def explain_model(
@@ -28,9 +30,14 @@ def explain_model(
     [[result]] = score_problems([algorithm], setting.model, [Problem(setting.inputs, [narrow])])
     row, kind = result.row | {"case": setting.keys}, setting.model.kind
     trials = ModelTrials(algorithm, reference_for(algorithm, kind, None), setting.inputs, narrow)
-    return _explained(
+    found = _explained(
         algorithm.name, trials, row, tolerance, lambda: _forms(trials, kind, tolerance)
     )
+    uncured = found.cause == "rounding" and found.cure is None
+    if uncured and (wrong := mistake(algorithm, setting, tolerance or OK_ERROR)):
+        found.cause = "algorithm"
+        found.notes.append(wrong)
+    return found
 
 
 def explain_function(
@@ -90,17 +97,25 @@ def _how(row: Row) -> str:
 
 
 def _forms(trials: ModelTrials, kind: str, tolerance: float | None) -> list[Row]:
-    """The built-in algorithms that give the same estimate and meet the target, cheapest first."""
-    found, own = [], trials.algorithm
+    """The algorithms that give the same estimate and meet the target, best first.
+
+    They are those of the narrow format, or if it has none, of the first wider one that has any.
+    There the run's own algorithm leads, if it will do, since it takes no change of code.
+    """
+    own, narrow = trials.algorithm, trials.narrow
+    able = [own]
     for form in ALGORITHMS.values():
-        if form is own or form.kind != kind or bool(form.smooth) != bool(own.smooth):
-            continue
-        try:
-            Plan.of(form, trials.bench.case_for(form))
-        except InputError:  # it cannot serve this model
-            continue
-        [row] = trials.bench.rows(form, [trials.narrow])
-        if meets(row, tolerance):
-            figures = {"error": error_of(row), "operations": row["operations"]}
-            found.append({"algorithm": form.name} | figures)
-    return sorted(found, key=lambda row: row["operations"])
+        if form.name != own.name and form.kind == kind and bool(form.smooth) == bool(own.smooth):
+            with suppress(InputError):  # it cannot serve this model
+                Plan.of(form, trials.bench.case_for(form))
+                able.append(form)
+    for each in (narrow, *(wide for wide in for_cure(narrow) if holding_for(wide).replays)):
+        rows = {form.name: trials.bench.rows(form, [each])[0] for form in able}
+        if found := [
+            {"algorithm": name, "arithmetic": each.name}
+            | {"error": error_of(row), "operations": row["operations"]}
+            for name, row in rows.items()
+            if meets(row, tolerance)
+        ]:
+            return sorted(found, key=lambda row: (row["algorithm"] != own.name, row["error"]))
+    return []

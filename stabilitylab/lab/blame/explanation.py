@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from stabilitylab.lab.advice.answer import Answer, Columns, in_case
-from stabilitylab.lab.advice.target import error_of, is_broken, shortfall
+from stabilitylab.lab.advice.target import error_of, hidden_error, is_broken, shortfall
 from stabilitylab.lab.scoring import Row
 
 _SHOWN_SHARE, _SHOWN_ROWS = 0.001, 5
@@ -60,10 +60,8 @@ class Explanation(Answer):
         text += f"It {shortfall(row)}"
         if is_broken(row):
             text += f", and has an error of {error_of(row):.1e}"
-        elif row["verdict"] != "ok":
-            others = {"variance_error": "in one variance", "sigma_error": "standard deviations"}
-            worse = [key for key in others if (row.get(key) or 0) > 2 * error_of(row)]
-            text += "".join(f", {row[key]:.1e} {others[key]}" for key in worse)
+        elif row["verdict"] != "ok" and (hidden := hidden_error(row, 2 * error_of(row))):
+            text += f", and {hidden}"
         return f"{text}." + ("" if step is None else f" It first goes wrong at step {step}.")
 
 
@@ -88,14 +86,14 @@ def remedy(cure: Row | None, forms: list[Row] | None, narrow: str, widest: str) 
         if cure["small"]:
             return f"Cure: keep {cost}"
         text = "No small set of lines cures it."
+    if forms is not None and not any(row["arithmetic"] == narrow for row in forms):
+        text += f" No other built-in form will do in {narrow} either."
     if forms:
         first, *others = forms
         text += (
-            f" Use {first['algorithm']}, which has an error of {first['error']:.1e} in {narrow}, "
-            f"for {first['operations']} operations a step."
+            f" Use {first['algorithm']} in {first['arithmetic']}, where it has an error of "
+            f"{first['error']:.1e}, for {first['operations']} operations a step."
         )
         if others:
             text += f" Other forms that will do: {', '.join(row['algorithm'] for row in others)}."
-    elif forms is not None:
-        text += f" No other built-in form will do in {narrow} either."
     return text if cure is None else f"{text} The smallest set found keeps {cost}"

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from stabilitylab.arithmetic.base import Arithmetic
+from stabilitylab.arithmetic.compiled.simd import WIDTH
 from stabilitylab.arithmetic.formats import Format
 from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators.algorithm import Algorithm, Inputs
 from stabilitylab.lab.advice.bench import Bench
-from stabilitylab.lab.advice.target import severity, worst_of
+from stabilitylab.lab.advice.target import meets, severity, worst_of
 from stabilitylab.lab.blame.census import Census
 from stabilitylab.lab.blame.engine import MixedEngine
 from stabilitylab.lab.blame.kernels import TRIPLE, compiles
@@ -20,13 +21,12 @@ from stabilitylab.lab.blame.sites import Sites
 from stabilitylab.lab.drive import Drive
 from stabilitylab.lab.emulation import rounded
 from stabilitylab.lab.measure import Subject
-from stabilitylab.lab.reference import _opening
+from stabilitylab.lab.reference import first_steps
 from stabilitylab.lab.runner import run_lanes
 from stabilitylab.lab.scoring import Row
-from stabilitylab.replay.engine import Tapes
+from stabilitylab.replay.engine import Tapes, holding_for
 
 _FLOAT64: Any = arithmetic("float64")
-_LANES = 16
 _WATCHED_OPERATIONS = 500_000  # in a chunk whose every sum is kept
 _DIRECT_OPERATIONS = 10_000  # in a run that is cheap enough to repeat for each site, uncompiled
 _ALIKE = 0.1  # of the whole run's error, for its opening steps to stand for it
@@ -47,6 +47,10 @@ class Trials:
     def census(self, split: Split, with_sums: bool = False) -> Census:
         raise NotImplementedError
 
+    def lanes(self, wide: Format) -> int:
+        """How many runs with `wide` cost little more than one."""
+        return 1
+
     def counted(self, wide: Format) -> Census:
         """Of the run that is wholly narrow."""
         return self.census(Split(wide))
@@ -54,6 +58,10 @@ class Trials:
     def ladder(self, formats: list[Format]) -> list[Format]:
         """`formats`, with any that is faster in the place of the first."""
         return formats
+
+    def falls_short(self, wide: Format, tolerance: float | None) -> bool:
+        """True where a quick run, wholly in `wide`, misses the target."""
+        return False
 
     def affordable(self, wide: Format) -> "Trials":
         """These trials, or shorter ones where each run with `wide` would be slow."""
@@ -86,7 +94,7 @@ class ModelTrials(Trials):
         return Drive(self.algorithm, [self.case] * len(lanes), engine, chunk)
 
     def rows(self, splits: Sequence[Split]) -> list[Row]:
-        size, rows = _LANES if compiles(self.narrow, splits[0].wide) else 1, []
+        size, rows = self.lanes(splits[0].wide), []
         for at in range(0, len(splits), size):
             lanes = splits[at : at + size]
             running = list(range(len(lanes))), self.drive(lanes, self.bench.chunk)
@@ -102,8 +110,11 @@ class ModelTrials(Trials):
 
     @cached_property
     def _records(self) -> bool:
-        first = _opening(self.case, min(self.case.steps, self.case.delay + 3))
+        first = first_steps(self.case, min(self.case.steps, self.case.delay + 3))
         return run_lanes(self.algorithm, [first], [self.narrow])[0].compiled
+
+    def lanes(self, wide: Format) -> int:
+        return WIDTH if compiles(self.narrow, wide) and self._records else 1
 
     def counted(self, wide: Format) -> Census:
         # The triple-double kernel counts no events, and this run has no need of it.
@@ -113,8 +124,14 @@ class ModelTrials(Trials):
         plain = self.narrow.name in ("float64", "e11m52") and isinstance(self.narrow, Format)
         return [TRIPLE, *formats[1:]] if plain and self._records else formats
 
+    def falls_short(self, wide: Format, tolerance: float | None) -> bool:
+        if self.lanes(wide) > 1 or not (self._records and holding_for(wide).replays):
+            return False
+        alike = Mixed(self.narrow, Split(wide), self.sites).formats[1]
+        return not meets(self.bench.rows(self.algorithm, [alike])[0], tolerance)
+
     def affordable(self, wide: Format) -> Trials:
-        if compiles(self.narrow, wide) and self._records:
+        if self.lanes(wide) > 1:
             return self
         return self.opening(_DIRECT_OPERATIONS // (self.plain["operations"] + 1))
 
@@ -124,7 +141,7 @@ class ModelTrials(Trials):
         if self.algorithm.smooth is None:
             steps = max(steps, (whole["first_failed_step"] or whole["first_bad_step"] or 0) + 1)
         while steps < inputs.steps:
-            part = ModelTrials(self.algorithm, self.form, _opening(inputs, steps), self.narrow)
+            part = ModelTrials(self.algorithm, self.form, first_steps(inputs, steps), self.narrow)
             part.sites, part.tapes = self.sites, self.tapes
             alike = severity(part.plain) >= _ALIKE * severity(whole) or whole["verdict"] == "ok"
             if alike and part.plain["verdict"] == whole["verdict"]:

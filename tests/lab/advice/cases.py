@@ -33,5 +33,5 @@ def regression(steps, held_from=None, complex_data=False):
 
 
 def signal(steps=20):
-    model = sl.Stationary(F=[[0, 1], [0, 0.9]], H=[[1, 0]], K=[[1, 0.9], [0.9, 1]], R=0.1)
+    model = sl.Stationary.from_ar([-0.9, 0.4, -0.1], variance=1, R=0.1)
     return model, model.simulate(steps, seed=2)[1]

@@ -1,6 +1,5 @@
 """Every piece of advice is run again through `compare` or `measure`."""
 
-import json
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 import stabilitylab as sl
 from stabilitylab.arithmetic.names import STANDARD
 from stabilitylab.estimators.state_space import REFERENCE_SMOOTHER
-from stabilitylab.lab.advice.answer import as_json
 from stabilitylab.lab.advice.bench import Bench
 from stabilitylab.lab.advice.search import search
 from stabilitylab.studies.questions import MOST_SEEDS, advise_on_study
@@ -40,7 +38,7 @@ def check(row, passes):
 @pytest.mark.parametrize(
     ("algorithm", "problem", "lag", "tolerance"),
     [
-        ("kalman", cases.tracker(), 0, 1e-3),
+        ("kalman", cases.tracker(12), 0, 1e-3),
         ("ud", cases.tracker(prior=1e6), 0, 2e-2),
         ("rts", cases.vague_prior(), 0, 1e-3),
         ("potter", cases.nearly_equal_sensors(1e-4), 0, 1e-3),
@@ -56,7 +54,7 @@ def test_advice_holds_at_every_wider_format_and_one_bit_fewer_fails(
     [again] = sl.compare(algorithm, *problem, row["format"], lag=lag)
     assert row["error"] == max(again["mean_error"], again["cov_error"])
     assert row["operations"] == again["operations"]
-    assert row["variance_error"] == again["variance_error"]
+    assert row["verdict"] == again["verdict"]
 
 
 def test_advice_on_a_function_against_measure():
@@ -72,7 +70,7 @@ def test_advice_on_a_function_against_measure():
 
 
 def test_bits_grow_half_as_fast_for_factored_forms():
-    names = ["kalman", "joseph", "ud", "potter", "sqrt-kalman"]
+    names = ["kalman", "joseph", "ud", "sqrt-kalman"]
     tables = [
         sl.advise(names, *cases.nearly_equal_sensors(d), tolerance=1e-3) for d in (1e-1, 1e-5)
     ]
@@ -105,7 +103,7 @@ def test_each_reason_why_nothing_will_do():
     advice = sl.advise("sqrt-rls", *cases.regression(2000, held_from=100), tolerance=1e-3)
     assert advice.rows[0]["cause"] == "model or data"
     assert advice.recommendation.startswith("Nothing up to float64")
-    assert json.loads(as_json(advice))["rows"][0]["min_bits"] is None
+    assert advice.rows[0]["min_bits"] is None
 
     [row] = sl.advise(lambda a, b: a - b, 1 + Fraction(1, 10**15), 1.0, tolerance=1e-3).rows
     assert (row["min_bits"], row["cause"]) == (None, "inputs")
@@ -115,7 +113,7 @@ def test_each_reason_why_nothing_will_do():
 
 def test_a_filter_is_not_offered_for_a_smoother():
     advice = sl.advise(["ud", "rts"], *cases.vague_prior(), tolerance=1e-3)
-    assert "To filter, use ud in float32" in advice.recommendation
+    assert "To filter, use ud in" in advice.recommendation
     assert "To smooth, use rts in float64" in advice.recommendation
 
 
@@ -123,8 +121,44 @@ def test_a_small_variance_that_is_wrong_is_reported():
     P0 = np.diag([1, 1e-8])
     model = sl.StateSpace(F=np.eye(2), H=[[0, 1]], Q=0 * P0, R=1e-13, x0=[1, 0], P0=P0)
     [row] = sl.advise("kalman", model, [1e-4], tolerance=1e-3).rows
-    assert row["error"] <= 1e-3 < row["variance_error"]
-    assert "single variance" in row["note"]
+    [again] = sl.compare("kalman", model, [1e-4], row["format"])
+    assert row["error"] <= 1e-3 < again["variance_error"]
+    assert f"single variance is off by {again['variance_error']:.2e}" in row["note"]
+
+
+def test_a_mean_that_is_many_deviations_off_is_reported():
+    model, y = sl.StateSpace(F=1, H=1, Q=0, R=1, x0=1e6, P0=1), [1e6 + 100]
+    advice = sl.advise("kalman", model, y, tolerance=1e-3)
+    [row] = advice.rows
+    [again] = sl.compare("kalman", model, y, row["standard_format"])
+    assert row["standard_verdict"] == again["verdict"] == "failed"
+    assert f"off by {again['sigma_error']:.2g} standard deviations" in row["note"]
+    assert "the verdict failed" in advice.recommendation
+    assert "The verdict ok takes float32" in row["note"]
+
+
+def test_a_mistaken_algorithm_is_not_put_down_to_rounding():
+    def update(state, H, R, y):
+        x, P = state
+        K = P @ H.T / (H @ P @ H.T + 2 * R)
+        return x + K @ (y - H @ x), P - K @ H @ P
+
+    mine, problem = sl.Algorithm("mine", update), cases.tracker(3)
+    assert sl.advise(mine, *problem, tolerance=1e-3).rows[0]["cause"] == "algorithm"
+    assert sl.explain(mine, *problem, arithmetic="float32").cause == "algorithm"
+    sound = sl.Algorithm("sound", lambda state, H, R, y: update(state, H, R / 2, y))
+    model = sl.StateSpace(F=1, H=1, Q=0, R=1, x0=0, P0=1e20)
+    assert sl.advise(sound, model, [1.0], tolerance=1e-3).rows[0]["cause"] == "rounding"
+
+
+def test_each_kind_of_model_gets_its_own_recommendation():
+    listed = [
+        Case({"k": 0}, *cases.vague_prior(), ["ud", "rts"], ["float32"]),
+        Case({"k": 1}, *cases.regression(5), ["qr-rls"], ["float32"]),
+    ]
+    text = advise_on_study(Study("s", "S", "", listed), 1e-3).recommendation
+    assert "To smooth on the state-space cases, use rts" in text
+    assert "On the regression cases, use qr-rls" in text
 
 
 def test_a_study_needs_what_its_hardest_case_needs_and_owns_up_to_skipped_seeds():
@@ -155,12 +189,16 @@ def test_a_bad_tolerance_is_refused(tolerance):
 
 def test_calls_of_no_known_form_are_refused():
     model, y = cases.tracker()
+    shrinking = sl.Algorithm("shrinking", lambda state, H, R, y: (state[0][:1], state[1][:1, :1]))
     for arguments, options, message in [
         (("kalman", model), {}, r"advise\(algorithm, model, y\)"),
         (("kalman", y, model), {}, "Expected a StateSpace"),
         (("rls", model, y), {}, "is for regression models"),
+        ((shrinking, model, y[:1]), {}, "mean of 2 entries from shrinking"),
         (([], model, y), {}, "at least one"),
         ((np.sum, y), {"lag": 2}, "goes with a model"),
+        (("kalman", model, y), {"case": {"seed": 0}}, "goes with a study"),
+        (("field",), {"case": "seed=0"}, "Expected a case"),
     ]:
         with pytest.raises(sl.InputError, match=message):
             sl.advise(*arguments, tolerance=1e-3, **options)

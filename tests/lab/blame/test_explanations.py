@@ -8,7 +8,13 @@ import numpy as np
 import pytest
 
 import stabilitylab as sl
-from stabilitylab.lab.advice.answer import as_json
+from stabilitylab.cli.asking import show
+from stabilitylab.estimators.state_space import REFERENCE_FILTER
+from stabilitylab.lab.blame.cure import find_cure
+from stabilitylab.lab.blame.mixed import Split
+from stabilitylab.lab.blame.shares import blame
+from stabilitylab.lab.blame.sites import Site
+from stabilitylab.lab.blame.trials import ModelTrials
 from tests.lab.advice import cases
 
 HARMLESS = ["{} * 1.01", "{} + 0.37", "np.sqrt({} * 1.3)", "{} / 0.97", "{} - 0.11"]
@@ -150,6 +156,32 @@ def test_the_first_bad_step_against_shorter_runs(arithmetic):
     assert "sqrt-rls" in found.recommendation
 
 
+def test_a_wider_format_is_named_where_no_form_will_do():
+    model, y = cases.vague_prior()
+    found = sl.explain("rts", model, y, arithmetic="float16")
+    assert "No other built-in form will do in float16" in found.recommendation
+    assert {row["arithmetic"] for row in found.forms} == {"float32"}
+    best = found.forms[0]["algorithm"]
+    assert f"Use {best} in float32" in found.recommendation
+    assert sl.compare(best, model, y, "float32").rows[0]["verdict"] == "ok"
+
+
+def test_the_same_form_leads_among_those_of_a_wider_format():
+    found = sl.explain("joseph", *cases.tracker(8), arithmetic="bfloat16")
+    assert "Use joseph in float32" in found.recommendation
+
+
+def test_no_one_site_can_be_dropped_from_a_cure():
+    (model, y), half = cases.tracker(prior=1e4), sl.arithmetic("float16")
+    trials = ModelTrials(sl.algorithms()["joseph"], REFERENCE_FILTER, model.inputs(y), half)
+    cure = find_cure(trials, blame(trials), None)
+    kept = frozenset(trials.sites.all.index(Site(**site)) for site in cure["keep"])
+    sets = [kept, *(kept - {site} for site in kept)]
+    rows = trials.rows([Split(sl.arithmetic(cure["format"]), each) for each in sets])
+    assert len(kept) > 3
+    assert [row["verdict"] == "ok" for row in rows] == [True] + [False] * len(kept)
+
+
 def test_no_cure_is_offered_for_a_good_run_or_for_bad_data():
     good = sl.explain("ud", *cases.tracker(), arithmetic="float32")
     assert (good.cure, good.cause, good.first_bad_step) == (None, None, None)
@@ -164,10 +196,13 @@ def test_decimal_is_cured_in_decimal():
     assert (found.cure["format"], found.cure["verdict"]) == ("dec16", "ok")
 
 
-def test_json_is_strict_and_html_keeps_source_as_text():
+def test_json_is_strict_and_html_keeps_source_as_text(capsys):
     def f(x):
         return x * x if x[0] < 1e3 else x  # <b>
 
     found = sl.explain(f, np.array([300.0]), arithmetic="float16")
-    assert json.loads(as_json(found), parse_constant=pytest.fail)["result"]["error"] is None
+    show(found, as_json=True)
+    assert (
+        json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["result"]["error"] is None
+    )
     assert "&lt;b&gt;" in found._repr_html_() and "<b>" not in found._repr_html_()

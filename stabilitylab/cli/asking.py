@@ -1,0 +1,41 @@
+"""What `advise` and `explain` share: the choice of a study's cases, and how an answer prints."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stabilitylab.errors import InputError
+
+if TYPE_CHECKING:
+    from stabilitylab.lab.advice.answer import Answer
+    from stabilitylab.studies.study import Study
+
+data_option = click.option(
+    "--data", type=Path, metavar="FILE", help="A data file, in place of the study's own."
+)
+case_option = click.option(
+    "--case", multiple=True, metavar="KEY=VALUE", help="Only such cases. It may be repeated."
+)
+
+
+def chosen(study: str, data: Path | None, pairs: tuple[str, ...]) -> "Study":
+    from stabilitylab.studies.catalogue import find_study
+    from stabilitylab.studies.questions import narrowed
+
+    wanted = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"Expected --case key=value, and got {pair!r}.")
+        if key in wanted:
+            raise InputError(f"--case gives {key!r} twice.")
+        wanted[key] = value
+    return narrowed(find_study(study, data), wanted)
+
+
+def show(answer: "Answer", as_json: bool) -> None:
+    from stabilitylab.report.text import plain, printable
+
+    click.echo(json.dumps(plain(vars(answer)), indent=2) if as_json else printable(str(answer)))
