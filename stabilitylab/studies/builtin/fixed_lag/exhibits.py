@@ -74,8 +74,8 @@ def figures(tasks: Tasks) -> Iterator[Figure]:
     yield Figure(
         "error-against-lag",
         "The paper's Figures 2 and 4: error against lag",
-        f"lag-wiener in float64, with one standard deviation over {len(SEEDS)} seeds. The rings are "
-        "the theoretical variance, averaged over the same steps.",
+        f"lag-wiener in float64, with one standard deviation over {len(SEEDS)} seeds. The rings "
+        "are the theoretical variance, averaged over the same steps.",
         "lag",
         "mean-square error",
         panels(_errors),
