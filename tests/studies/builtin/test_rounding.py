@@ -63,6 +63,7 @@ def test_findings_compare_each_option_with_rounding_to_nearest():
     nearest, stochastic, truncation, *others = found.findings
     assert "0.01 for kalman" in nearest and "off by +2.00% for kalman" in nearest
     assert "by 0.50 to 1.00 for kalman and 1.00 for ud" in stochastic
+    assert "by +1.00% to +2.00% for kalman and +2.00% for ud" in stochastic
     assert "by 20.00 for kalman and 1.00 for ud" in truncation and "+40.00%" in truncation
     assert truncation.endswith("failed for kalman.")
     assert len(others) == 3 and not any("failed" in text for text in others)

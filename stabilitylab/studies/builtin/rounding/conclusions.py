@@ -57,8 +57,8 @@ def _for_each(text: Callable[[str], str]) -> str:
 
 def _biases(effects: Effects, option: str) -> str:
     def signed(name: str) -> str:
-        bias = median(effects[name, option].bias)
-        return f"{bias:+.2%}" if abs(bias) >= 1e-4 or math.isnan(bias) else "under 0.01%"
+        ends = [f"{end(effects[name, option].bias):+z.2%}" for end in (np.min, np.max)]
+        return " to ".join(dict.fromkeys(ends))
 
     return _for_each(signed)
 
@@ -76,7 +76,7 @@ def _against_nearest(effects: Effects, option: str) -> str:
     failed = [name for name in FILTERS if worst_verdict(effects[name, option].rows) == "failed"]
     return (
         f"{subject} multiplies the typical error by {_for_each(factors)}, and leaves the drift's "
-        f"variance off by {_biases(effects, option)}."
+        f"variance off, on average, by {_biases(effects, option)}."
     ) + (f" The verdict is failed for {series_text(failed)}." if failed else "")
 
 

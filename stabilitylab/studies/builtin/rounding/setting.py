@@ -9,7 +9,7 @@ from stabilitylab.estimators.state_space import StateSpace
 from stabilitylab.lab.runner import run_many
 
 FILTERS = ("kalman", "ud")
-STEPS, DATA_SEED, SEEDS = 10_000, 0, range(8)
+STEPS, DATA_SEED, SEEDS = 8_000, 0, range(8)
 
 NEAREST, STOCHASTIC, FLUSH = "to nearest", "stochastic", "flush-to-zero"
 FIXED_OPTIONS = {
