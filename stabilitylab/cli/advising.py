@@ -44,7 +44,7 @@ def advise_command(
         if folder.ours(place) - {_PLOT}:
             raise InputError(f"{place} holds the report of a study. Choose another --out.")
 
-    advice = advise_on_study(found, tolerance)
+    advice = advise_on_study(found, tolerance, progress=True)
     show(advice, as_json)
     if place is not None:
         with tempfile.TemporaryDirectory() as scratch:

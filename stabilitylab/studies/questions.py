@@ -115,7 +115,7 @@ def _settings(cases: Sequence[Case]) -> tuple[list[Setting], list[str]]:
     seen: Counter[str] = Counter()
     settings = []
     for case in cases:
-        seen[experiment := repr({**case.keys, "seed": None})] += 1
+        seen[experiment := repr({**case.keys, "seed": None})] += "seed" in case.keys
         if seen[experiment] <= MOST_SEEDS or "seed" not in case.keys:
             inputs = case.model.inputs(case.observed()[1], case.lag)
             settings.append(Setting(case.keys, case.model, inputs, case.algorithms))
@@ -126,9 +126,9 @@ def _settings(cases: Sequence[Case]) -> tuple[list[Setting], list[str]]:
     return settings, [note] * (len(settings) < len(cases))
 
 
-def advise_on_study(study: Study, tolerance: float) -> Advice:
+def advise_on_study(study: Study, tolerance: float, progress: bool = False) -> Advice:
     settings, notes = _settings(study.cases)
-    advice = advise_on_models(settings, tolerance)
+    advice = advise_on_models(settings, tolerance, progress)
     if len(settings) > 1 and not notes:
         notes = [f"A row holds for all that its algorithm runs on, of {len(settings)} cases."]
     advice.notes += notes

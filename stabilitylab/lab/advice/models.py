@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from tqdm import tqdm
+
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
@@ -35,7 +37,10 @@ class Setting:
     algorithms: Sequence[str | Algorithm]
 
 
-def advise_on_models(settings: Sequence[Setting], tolerance: float) -> Advice:
+def advise_on_models(
+    settings: Sequence[Setting], tolerance: float, progress: bool = False
+) -> Advice:
+    """With `progress`, a terminal is shown a count of the runs."""
     served: dict[Algorithm, list[Setting]] = {}
     for setting in settings:
         for algorithm in dict.fromkeys(map(find_algorithm, setting.algorithms)):
@@ -53,14 +58,18 @@ def advise_on_models(settings: Sequence[Setting], tolerance: float) -> Advice:
     def run(algorithm: Algorithm, setting: Setting, formats: Sequence[Arithmetic]) -> list[Row]:
         own = bench(setting, algorithm)
         source = {"setting": setting, "blow_up": own.blow_up}
-        return [row | source for row in own.rows(algorithm, formats)]
+        rows = [row | source for row in own.rows(algorithm, formats)]
+        bar.update(len(rows))
+        return rows
 
     rows, curves = {}, []
-    for algorithm, cases in served.items():
-        needs = search([partial(run, algorithm, setting) for setting in cases], tolerance)
-        failure = {} if needs.bits else _failure(algorithm, needs, tolerance)
-        rows[algorithm] = row_for(algorithm.name, needs, tolerance, failure)
-        curves.append(curve_for(algorithm.name, needs))
+    with tqdm(unit=" runs", disable=None if progress else True, delay=2, leave=False) as bar:
+        for count, (algorithm, cases) in enumerate(served.items(), start=1):
+            bar.set_description(f"{algorithm.name}, {count} of {len(served)}", refresh=False)
+            needs = search([partial(run, algorithm, setting) for setting in cases], tolerance)
+            failure = {} if needs.bits else _failure(algorithm, needs, tolerance)
+            rows[algorithm] = row_for(algorithm.name, needs, tolerance, failure)
+            curves.append(curve_for(algorithm.name, needs))
     blown = {key[0]: each.blow_up for key, each in benches.items() if each.blow_up}
     notes = [f"{blow_up}{in_case(setting.keys)}" for setting, blow_up in blown.items()]
     recommendation = _recommendation(served, rows, tolerance)

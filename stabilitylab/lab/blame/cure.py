@@ -57,17 +57,17 @@ class _Search:
 
 def find_cure(whole: Trials, blame: Blame, tolerance: float | None) -> Row | None:
     """In the first wider format that gives a small cure, or failing that any cure."""
-    found = []
+    found = None
     for wide in whole.ladder(for_cure(whole.narrow)):
-        if cure := _cure_in(wide, whole, blame.rows, tolerance):
-            found.append(cure)
-            if cure["small"]:
-                return cure
-    return next(iter(found), None)
+        cure = _cure_in(wide, whole, blame.rows, tolerance, only_small=found is not None)
+        if cure and cure["small"]:
+            return cure
+        found = found or cure
+    return found
 
 
 def _cure_in(
-    wide: Format, whole: Trials, rows: dict[int, Row], tolerance: float | None
+    wide: Format, whole: Trials, rows: dict[int, Row], tolerance: float | None, only_small: bool
 ) -> Row | None:
     if whole.falls_short(wide, tolerance):
         return None
@@ -80,12 +80,18 @@ def _cure_in(
     costly = sorted(order, key=lambda site: (-rows[site]["operations"], rows[site]["error_alone"]))
     mild = [site for site in costly if rows[site]["error_alone"] <= (tolerance or OK_ERROR)]
     kept = search.pruned(search.pruned(kept, mild), costly)
+
+    def share_of(kept: Kept) -> float:
+        operations = trials.census(Split(wide, kept)).operations
+        return sum(operations[site] for site in kept) / (operations.total() or 1)
+
+    if only_small and share_of(kept) > SMALL:
+        return None
     if trials is not whole:
         search = _Search(whole, wide, order, tolerance)
         if (kept := search.grown(kept)) is None:
             return None
-    row, operations = search.rows[kept], trials.census(Split(wide, kept)).operations
-    share = sum(operations[site] for site in kept) / (operations.total() or 1)
+    row, share = search.rows[kept], share_of(kept)
     return {
         "format": wide.name,
         "keep": [whole.sites.all[site]._asdict() for site in rows if site in kept],

@@ -168,10 +168,11 @@ def test_a_study_needs_what_its_hardest_case_needs_and_owns_up_to_skipped_seeds(
         for k, model in enumerate(models)
         for seed in range(1 if k == 0 else MOST_SEEDS + 2)
     ]
+    listed.insert(1, Case({"k": 1}, models[1], Simulated(4), ["kalman"], ["float32"]))
     advice = advise_on_study(Study("s", "S", "", listed), 1e-3)
     [hardest] = sl.advise("kalman", models[0], listed[0].observed()[1], tolerance=1e-3).rows
     assert advice.rows[0]["min_bits"] == hardest["min_bits"]
-    assert f"{MOST_SEEDS + 1} of the {MOST_SEEDS + 3} cases" in str(advice.notes)
+    assert f"{MOST_SEEDS + 2} of the {MOST_SEEDS + 4} cases" in str(advice.notes)
 
 
 def test_a_reference_too_large_to_keep_gives_the_same_rows():
