@@ -65,7 +65,7 @@ def advise_on_models(
     rows, curves = {}, []
     with tqdm(unit=" runs", disable=None if progress else True, delay=2, leave=False) as bar:
         for count, (algorithm, cases) in enumerate(served.items(), start=1):
-            bar.set_description(f"{algorithm.name}, {count} of {len(served)}", refresh=False)
+            bar.set_description_str(f"{algorithm.name}, {count} of {len(served)}", refresh=False)
             needs = search([partial(run, algorithm, setting) for setting in cases], tolerance)
             failure = {} if needs.bits else _failure(algorithm, needs, tolerance)
             rows[algorithm] = row_for(algorithm.name, needs, tolerance, failure)
