@@ -129,7 +129,10 @@ def bulk(name, op, operands):
 
 
 def binary_paths(op):
-    return (direct, bulk) if op == "convert" else (direct, packed, lanes)
+    if op == "convert":
+        return direct, bulk
+    # Alone in its step, a sum or a product meets no unusual neighbour to keep it from haste.
+    return direct, packed, lanes, *([kernel] if op in ("add", "sub", "mul") else [])
 
 
 def _same(x, y):

@@ -13,6 +13,7 @@ from tests.arithmetic.mpfr import Spec, expected
 from tests.arithmetic.rational import EXACT
 
 SPECS = [Spec(2, 1), Spec(4, 3, False), Spec(5, 10, subnormals=False), Spec(8, 23), Spec(11, 52)]
+SPECS += [Spec(10, 48)]  # its few spare bits in a float64 often meet the threshold
 
 
 def test_the_stream_is_splitmix64():
@@ -33,7 +34,8 @@ def test_every_path_picks_the_same_one_of_mpfrs_two_neighbours(spec, op):
     )
     # Far past the largest number, both neighbours overflow.
     assert np.all(is_up | is_down | (bounds["zero"].events == 0))
-    paths.check(name, op, values, got, [paths.bulk if op == "convert" else paths.packed])
+    compiled = [paths.bulk] if op == "convert" else [paths.packed, paths.kernel]
+    paths.check(name, op, values, got, compiled)
 
 
 @pytest.mark.parametrize(

@@ -165,3 +165,19 @@ def test_an_input_that_overflows_breaks_down_at_its_own_step(holding):
     tally = paths.scan(root_and_quotient, ["float16"], inputs, HOLDINGS[holding])[0].lanes[0].tally
     assert tally.breakdown == (3, Event.OVERFLOW)
     assert tally.summary() == {"overflows": 1, "underflows": 1, "invalid": 1, "clamps": 0}
+
+
+def squares_apart(state, given):
+    a = given["a"]
+    return None, {"difference": a * a - a * a, "product": a * a * 0}
+
+
+@pytest.mark.parametrize("name", ["float16", "float16:rounding=up", f"float16:{STOCHASTIC}1"])
+@pytest.mark.parametrize("holding", ["packed", "lanes"])
+def test_a_nan_made_from_an_overflow_amid_usual_steps_is_counted(name, holding):
+    inputs = [{"a": np.array([[1.0], [2.0], [300.0], [3.0], [4.0], [300.0], [5.0]])}]
+    engine, got = paths.scan(squares_apart, [name], inputs, HOLDINGS[holding])
+    direct, want = paths.scan(squares_apart, [name], inputs, HOLDINGS["direct"])
+    paths.assert_same(got, want)
+    assert tallies(engine) == tallies(direct)
+    assert engine.lanes[0].tally.summary()["invalid"] == 4

@@ -82,11 +82,8 @@ def _binade(size: Lanes) -> Lanes:
     return from_bits(bits(size) & _EXPONENT)
 
 
-def short(op: Op, a: Lanes, b: Lanes, form: Settings, hasty: bool = False) -> Rounded:
-    """To nearest, by adding and subtracting a number so large that it pushes the spare bits out.
-
-    With `hasty` the test for care is cheaper, and also catches NaN and all of the top binade.
-    """
+def short(op: Op, a: Lanes, b: Lanes, form: Settings) -> Rounded:
+    """To nearest, by adding and subtracting a number so large that it pushes the spare bits out."""
     x = FLOAT64[op](a, b)
     binade, push = _binade(x), form[Field.SCALE] * (1.5 * 2.0**52)
     # A sum of two of the format's numbers is exact if it is subnormal, and cannot underflow.
@@ -94,12 +91,10 @@ def short(op: Op, a: Lanes, b: Lanes, form: Settings, hasty: bool = False) -> Ro
     place = larger(binade, form[Field.TINY]) if may_underflow else binade
     value = copysign(fma(-place, push, fma(place, push, x)), x)
     underflowed = (binade < form[Field.TINY]) & (value != x) & may_underflow
-    if hasty:
-        return Rounded(value, underflowed, ~(binade < _binade(form[Field.HIGHEST])))
     return Rounded(value, underflowed, ~(abs(x) <= form[Field.HIGHEST]) & (a == a) & (b == b))
 
 
-def _sum(a: Lanes, b: Lanes, form: Settings) -> Unrounded:
+def exact_sum(a: Lanes, b: Lanes, form: Settings) -> Unrounded:
     total, error = two_sum(a, b)
     # The two differ in the sign of a zero alone.
     return Unrounded(where(form[Field.DOWN] != 0, -(-a - b), total), error)
@@ -110,7 +105,7 @@ def unrounded(op: Lanes, a: Lanes, b: Lanes, c: Lanes, form: Settings) -> Unroun
     zero, down = from_bits(bits(a) & 0), form[Field.DOWN] != 0
     value, remainder, weight, tail, curve = map(Variable, (a, zero, zero + 1, zero, zero))
     with when(op <= Op.SUB):
-        total, error, _ = _sum(a, where(op == Op.SUB, -b, b), form)
+        total, error, _ = exact_sum(a, where(op == Op.SUB, -b, b), form)
         value.set(total)
         remainder.set(error)
     with when(op == Op.MUL):
@@ -188,7 +183,7 @@ def sum_or_product(op: Op, a: Lanes, b: Lanes, form: Settings, chance: Lanes | N
     if op is Op.MUL:
         x, zero = Unrounded(*two_product(a, b)), (a == 0) | (b == 0)
     else:
-        x = _sum(a, b if op is Op.ADD else -b, form)
+        x = exact_sum(a, b if op is Op.ADD else -b, form)
         zero = x.value == 0
     value, underflowed = round_once(x, form, form[Field.QUANTUM], form[Field.TINY], chance)
     highest = -larger(-form[Field.HIGHEST], -_LARGE * _LARGE)

@@ -33,6 +33,15 @@ class Field(IntEnum):
     INFINITY_IF_NEGATIVE = auto()
     WRAP = auto()
     ROUTE = auto()
+    HASTE = auto()
+    USUAL_LEAST = auto()
+    USUAL_MOST = auto()
+    # The bits of these are integers.
+    SPARE_BITS = auto()  # those of a float64 that the format lacks
+    DECIDING_BIT = auto()  # the sign or the last kept bit, which chooses one of two addends
+    ADDEND = auto()
+    ADDEND_IF_SET = auto()
+    DRAW_SHIFT = auto()
 
 
 class Route(IntEnum):
@@ -41,6 +50,16 @@ class Route(IntEnum):
     SHORT = 0
     GENERAL = 1
     RANDOM = 2
+
+
+class Haste(IntEnum):
+    """The way in which `hasty.operate` rounds a format."""
+
+    NONE = 0
+    SHORT = 1
+    FLOAT64 = 2
+    ANY_MODE = 3  # serves SHORT too
+    RANDOM = 4  # serves SHORT and ANY_MODE too
 
 
 FIELDS = len(Field)
@@ -55,6 +74,39 @@ def route_of(form: Binary | Fixed) -> Route:
     short = isinstance(form, Binary) and form.subnormals and form.exponent_bits <= 9
     short = short and form.precision <= 25
     return Route.SHORT if short and form.rounding is Mode.NEAREST else Route.GENERAL
+
+
+def common_haste(wanted: set[float]) -> Haste:
+    """One that serves every lane."""
+    if len(wanted) > 1 and wanted & {Haste.NONE, Haste.FLOAT64}:
+        return Haste.NONE
+    return Haste(int(max(wanted)))
+
+
+def _set_haste(row: np.ndarray, form: Binary, mode: Mode) -> None:
+    # Between these, no remainder overflows or underflows float64.
+    row[Field.USUAL_LEAST] = max(row[Field.TINY], 2.0**-800)
+    row[Field.USUAL_MOST] = min(row[Field.HIGHEST], 2.0**800)
+    shift = 53 - form.precision
+    if shift < 2:  # rounding to odd first needs two spare bits
+        plain = not shift and mode is Mode.NEAREST and form.subnormals
+        row[Field.HASTE] = Haste.FLOAT64 if plain else Haste.NONE
+        return
+    random = mode is Mode.STOCHASTIC
+    row[Field.HASTE] = (Haste.SHORT, Haste.ANY_MODE, Haste.RANDOM)[route_of(form)]
+    last, sign = 1 << shift, 1 << 63
+    spare, half = last - 1, last // 2
+    words = row.view(np.uint64)
+    words[Field.SPARE_BITS], words[Field.DRAW_SHIFT] = spare, 63 - shift * random
+    words[Field.DECIDING_BIT], words[Field.ADDEND], words[Field.ADDEND_IF_SET] = {
+        Mode.NEAREST: (last, half - 1, half),
+        Mode.NEAREST_AWAY: (0, half, 0),
+        Mode.UP: (sign, spare, 0),
+        Mode.DOWN: (sign, 0, spare),
+        Mode.ZERO: (0, 0, 0),
+        Mode.ODD: (last, spare, 0),
+        Mode.STOCHASTIC: (0, spare, 0),
+    }[mode]
 
 
 @lru_cache(maxsize=4096)
@@ -81,6 +133,8 @@ def _settings(form: Binary | Fixed, mode: Mode, wrap: bool) -> np.ndarray:
         passes = overflows_to_infinity(mode, bool(negative))
         row[Field.OVERFLOW + negative] = infinity if passes else end
     row[Field.ROUTE] = route_of(form)
+    if isinstance(form, Binary):
+        _set_haste(row, form, mode)
     return row
 
 

@@ -120,6 +120,10 @@ def larger(a: Lanes, b: Any) -> Lanes:
     return where(a > b, a, b)
 
 
+def smaller(a: Lanes, b: Any) -> Lanes:
+    return where(a < b, a, b)
+
+
 def bits(x: Lanes) -> Lanes:
     return Lanes(_builder.get().bitcast(x.value, _shaped(_INT, x.value.type)))
 

@@ -1,7 +1,7 @@
 """The kernel for binary floating point and fixed point. A value is the float64 that equals it."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -9,11 +9,19 @@ from typing import Any
 import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic, Value
-from stabilitylab.arithmetic.compiled import binary, careful
+from stabilitylab.arithmetic.compiled import binary, careful, hasty
 from stabilitylab.arithmetic.compiled.bulk import round_counted, signed
-from stabilitylab.arithmetic.compiled.jit import compiled
+from stabilitylab.arithmetic.compiled.jit import compiled, inlined
 from stabilitylab.arithmetic.compiled.operations import Op
-from stabilitylab.arithmetic.compiled.settings import FIELDS, Field, Route, route_of, settings
+from stabilitylab.arithmetic.compiled.settings import (
+    FIELDS,
+    Field,
+    Haste,
+    Route,
+    common_haste,
+    route_of,
+    settings,
+)
 from stabilitylab.arithmetic.compiled.simd import (
     WIDTH,
     Lanes,
@@ -35,7 +43,7 @@ from stabilitylab.replay.kernels.moves import Moves, begin_step, end_step
 from stabilitylab.replay.schedule import Program, Shape, best_shape
 from stabilitylab.replay.tape import Tape
 
-_ROUND = int(Op.ROUND)
+_MUL, _ROUND = int(Op.MUL), int(Op.ROUND)
 _COMMON = (Op.ADD, Op.SUB, Op.MUL)
 _TABLE = FIELDS * WIDTH
 
@@ -52,6 +60,49 @@ def _chance(keys: Memory, order: Memory, i: Lanes, position: Lanes, packed: bool
         with when((i & 0) + packed == case):
             offset.set(order.lanes(i * WIDTH) if case else order[i])
     return binary.chance_at(keys.lanes(0), position + offset.get())
+
+
+def _choose(op: Lanes, way: Lanes, packed: Lanes, cases: Iterable[tuple], body: Any) -> None:
+    """Call `body(op, way, packed)` with constants, for the one of `cases` that these select."""
+
+    def selector(op: Any, way: Any, packed: Any) -> Any:
+        return (way * len(Op) + op) * 2 + packed
+
+    every = [(*case, layout) for case in cases for layout in (True, False)]
+    switch(selector(op, way, packed), {selector(*each): partial(body, *each) for each in every})
+
+
+@emitted(int)
+def _hasty_wave(
+    wave: Memory,
+    at: Lanes,
+    first: Memory,
+    second: Memory,
+    order: Memory,
+    packed: Lanes,
+    registers: Memory,
+    table: Memory,
+    haste: Lanes,
+    keys: Memory,
+    position: Lanes,
+) -> Lanes:
+    """A wave of sums or products, taken to be usual. Unless it gives 0, it is still to do."""
+    op, group, start, stop = (wave[at + k] for k in range(4))
+    again = Variable((at & 0) + 1)
+
+    def attempt(known: Op, way: Haste, layout: bool) -> None:
+        form, watch = binary.Settings(table + group * _TABLE, ahead=Field), hasty.Watch()
+        key = keys.lanes(group * WIDTH) + position * GAMMA
+        with loop(start, stop) as i:
+            a, b = fetch(registers, first, i, layout), fetch(registers, second, i, layout)
+            # The mask tells LLVM that it need multiply only half a word.
+            offset = (order.lanes(i * WIDTH) if layout else order[i]) & 0xFFFFFFFF
+            draw = binary.random_bits(key, offset) if way is Haste.RANDOM else None
+            registers[i * WIDTH] = hasty.operate(known, a, b, form, way, draw, watch)
+        again.set(mask_bits(watch.unusual(form)))
+
+    _choose(op, haste, packed, itertools.product(_COMMON, filter(None, Haste)), attempt)
+    return again.get()
 
 
 @emitted(int)
@@ -73,7 +124,7 @@ def _whole_wave(
     op, group, start, stop = (wave[at + k] for k in range(4))
     again = Variable((at & 0) + 1)
 
-    def attempt(known: Op, way: Route, layout: bool, hasty: bool) -> None:
+    def attempt(known: Op, way: Route, layout: bool) -> None:
         form = binary.Settings(table + group * _TABLE, ahead=Field)
         underflows = Variable(0.0)
         care = Variable(underflows.get() != 0)
@@ -81,7 +132,7 @@ def _whole_wave(
             a = fetch(registers, first, i, layout)
             b = fetch(registers, second, i, layout) if known <= Op.DIV else a
             if way is Route.SHORT:
-                rounded = binary.short(known, a, b, form, hasty)
+                rounded = binary.short(known, a, b, form)
             elif way is Route.GENERAL:
                 rounded = binary.sum_or_product(known, a, b, form, None)
             else:
@@ -95,21 +146,12 @@ def _whole_wave(
             with when(again.get() == 0):
                 _count(events, group, Event.UNDERFLOW, underflows.get())
 
-    def case(known: Op, way: Route, layout: bool) -> None:
-        if way is Route.SHORT and known in _COMMON:
-            attempt(known, way, layout, hasty=True)
-        with when(again.get() != 0):
-            attempt(known, way, layout, hasty=False)
-
-    def selector(op: Any, route: Any, packed: Any) -> Any:
-        return (route * len(Op) + op) * 2 + packed
-
     cases = [
-        (known, way, layout)
-        for way, layout in itertools.product(Route, (True, False))
+        (known, way)
+        for way in Route
         for known in (binary.FLOAT64 if way is Route.SHORT else _COMMON)
     ]
-    switch(selector(op, route, packed), {selector(*each): partial(case, *each) for each in cases})
+    _choose(op, route, packed, cases, attempt)
     return again.get()
 
 
@@ -168,6 +210,14 @@ def _exact_wave(
         registers[i * WIDTH] = result.get()
 
 
+@inlined
+def _has_infinity(values: np.ndarray) -> bool:
+    found = False
+    for x in values.flat:
+        found |= abs(x) == np.inf
+    return found
+
+
 @compiled
 def _replay(
     program: Program,
@@ -175,6 +225,7 @@ def _replay(
     moves: Moves,
     table: np.ndarray,
     routes: np.ndarray,
+    hastes: np.ndarray,
     keys: np.ndarray,
     events: np.ndarray,
     earliest: np.ndarray,
@@ -182,13 +233,21 @@ def _replay(
     waves, first, second, third, order = program[:5]
     packed = program.packed
     places, stream, outputs, spare = moves
+    # Haste would miss the NaN that an infinity makes, so it waits until there is none.
+    streamed, infinite = _has_infinity(stream), True
     for step in range(stream.shape[1]):
         begin_step(registers, places, stream, spare, step)
+        infinite = (infinite or streamed) and _has_infinity(registers)
         position = step * program.roundings
         for w in range(len(waves)):
             op, group = waves[w, 0], waves[w, 1]
             if op > _ROUND:
                 _exact_wave(waves, 4 * w, first, second, third, packed, registers, events)
+                continue
+            if op <= _MUL and not infinite and not _hasty_wave(
+                waves, 4 * w, first, second, order, packed,
+                registers, table, hastes[group], keys, position,
+            ):  # fmt: skip
                 continue
             route = routes[group]
             if not _whole_wave(
@@ -215,6 +274,7 @@ def _replay(
                         keys[group * WIDTH + lane],
                         position + order[k],
                     )
+                    infinite |= abs(registers[i * WIDTH + lane]) == np.inf
                     if event != careful.NO_EVENT:
                         frame.note(events, earliest, group, lane, event, position + order[k])
         end_step(registers, places, outputs, step)
@@ -270,5 +330,8 @@ class BinaryKernel(frame.Kernel):
         table = frame.aligned(rows.size, 0.0)
         table[:] = rows.transpose(1, 2, 0).ravel()
         routes = rows[:, :, Field.ROUTE].max(axis=0).astype(np.int64)
-        _replay(program, registers, moves, table, routes, keys.T.flatten(), events, earliest)
+        hastes = np.array([common_haste(set(each)) for each in rows[:, :, Field.HASTE].T.tolist()])
+        _replay(
+            program, registers, moves, table, routes, hastes, keys.T.flatten(), events, earliest
+        )
         return True
