@@ -6,7 +6,8 @@ from typing import Any
 
 Row = dict[str, Any]
 
-WIDTH = 110
+WIDTH = 120
+PROSE_WIDTH = 110
 
 _IDENTITY = ("study", "case", "algorithm", "output", "arithmetic")
 # Each key, with the two-line heading that stands for it where room is short.
@@ -59,7 +60,7 @@ class Table:
         if notes := self._notes():
             import textwrap
 
-            text += "\n\n" + "\n".join(textwrap.fill(note, WIDTH) for note in notes)
+            text += "\n\n" + "\n".join(textwrap.fill(note, PROSE_WIDTH) for note in notes)
         return text
 
     def _repr_html_(self) -> str:

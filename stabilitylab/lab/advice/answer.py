@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stabilitylab.lab.table import WIDTH, Row
+from stabilitylab.lab.table import PROSE_WIDTH, Row
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Answer:
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            textwrap.fill(part, WIDTH, break_on_hyphens=False, break_long_words=False)
+            textwrap.fill(part, PROSE_WIDTH, break_on_hyphens=False, break_long_words=False)
             if isinstance(part, str)
             else part.drawn("simple")
             for part in self._parts()
