@@ -37,6 +37,11 @@ def test_importing_the_package_and_its_commands_loads_nothing_heavy():
     assert not {"numba", "matplotlib", "scipy", "pydantic", "jinja2", "joblib"} & set(loaded)
 
 
+def test_handing_out_the_built_in_studies_loads_no_compiler():
+    code = "from stabilitylab.studies.catalogue import *; list(map(find_study, BUILT_IN))"
+    assert "numba" not in python(f"{code}; import sys; print(*sys.modules)")
+
+
 def test_machine_code_is_kept_for_the_next_process(tmp_path):
     assert python(ROUND, NUMBA_CACHE_DIR=str(tmp_path)) == ["2048.0", "0"]
     assert python(ROUND, NUMBA_CACHE_DIR=str(tmp_path)) == ["2048.0", "1"]

@@ -88,7 +88,8 @@ class Comparison:
             for p, each in pairs
             if self.floors and _changes(each, cases[p])
         }
-        reference = Reference(self.form, cases, list(roundings.values()), route)
+        runs = len(self.algorithms) * len(pairs)
+        reference = Reference(self.form, cases, list(roundings.values()), route, runs)
         floors = [{key: Score(case, each) for key, each in roundings.items()} for case in cases]
         growths = [Growth(case.steps) for case in cases]
         samples = [Sample(case.delay) for case in cases]

@@ -1,5 +1,6 @@
 """The loops over time: one algorithm, on the lanes of one engine, a chunk of steps at a time."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -33,10 +34,14 @@ def tapes_for(algorithm: Algorithm) -> Tapes:
     return _TAPES if all(str(name).startswith("stabilitylab.") for name in modules) else {}
 
 
-def chunk_size(inputs: Inputs) -> int:
-    """Steps in a chunk: enough to hide the cost of a call, and few enough to stay in cache."""
+def chunk_size(inputs: Inputs, lanes: int = 1) -> int:
+    """Steps in a chunk: enough to hide the cost of a call, and few enough to keep memory small.
+
+    `lanes` counts all the runs whose chunks are held at once.
+    """
     largest = max(array.size for array in inputs.fixed.values())
-    return max(16, min(4096, 2**17 // largest))
+    state = largest + inputs.delay * math.isqrt(largest)
+    return max(16, min(4096, 2**19 // (state * max(lanes, 4))))
 
 
 class Chunk(NamedTuple):

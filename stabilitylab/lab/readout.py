@@ -1,4 +1,4 @@
-"""From the states that a run held to means and covariances, in far higher precision than its own."""
+"""From the states that a run held to means and covariances, in a far higher precision."""
 
 import math
 from collections.abc import Iterator
@@ -56,7 +56,7 @@ class Readout:
                 data = state.data[:, :, slice(len(places)) if whole else places]
                 yield self.source, Bundle(tape.output_layout, data)
                 continue
-            if tape is None or any(Op.MUL <= row[0] <= Op.FMA for row in tape.rows):
+            if tape is None or np.isin(tape.rows[:, 0], range(Op.MUL, Op.FMA + 1)).any():
                 self.exact = False
             taken = reader.take(self.source, own)
             yield reader, reader.scan(self.stage, nothing, self.fixed, taken, steps).outputs

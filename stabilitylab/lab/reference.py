@@ -138,6 +138,7 @@ class Reference:
     """Iterating gives each chunk's steps, and for each case a list of estimates.
 
     The first in the list is the reference. The others had their inputs rounded by `roundings`.
+    `runs` is how many will be measured against them, in chunks of the same steps.
     """
 
     def __init__(
@@ -146,10 +147,12 @@ class Reference:
         cases: Sequence[Inputs],
         roundings: Sequence[Arithmetic],
         route: Route,
+        runs: int = 1,
     ) -> None:
         self.form, self.cases, self.roundings, self.route = form, cases, roundings, route
+        lanes = runs + len(cases) * (2 + len(roundings))
         # A slow route is tried in short chunks, so that it fails early if it is going to.
-        self.chunk = min(chunk_size(cases[0]), 4096 if route.compiled else 128)
+        self.chunk = min(chunk_size(cases[0], lanes), 4096 if route.compiled else 128)
         level = 10.0 ** -min(route.check_digits - 9, 290)
         # Noise is at the size of the largest variance, but must never hide the smallest.
         self.noise = [min(1e-6 * low, level * high) for low, high in map(_variances, cases)]
@@ -157,7 +160,8 @@ class Reference:
     def _check_against_mpmath(self) -> None:
         """The compiled route must match mpmath on the first steps of the first case."""
         first = self.cases[0]
-        inputs = first_steps(first, min(first.steps, 1 if self.chunk < 256 else _CHECKED_STEPS))
+        steps = 1 if chunk_size(first) < 256 else _CHECKED_STEPS  # a large model is slow in mpmath
+        inputs = first_steps(first, min(first.steps, steps))
         found = []
         for route in (Route(100, 80, self.route.tolerance), self.route):
             drive = Drive(

@@ -108,9 +108,8 @@ def run_lanes(
 ) -> list[Run]:
     """One run for each case and its arithmetic. The cases are prepared, and of one shape."""
     runs = {}
-    for lanes, drive in drives(
-        algorithm, cases, arithmetics, chunk or chunk_size(cases[0]), direct
-    ):
+    chunk = chunk or chunk_size(cases[0], min(len(cases), _LANES_AT_ONCE))
+    for lanes, drive in drives(algorithm, cases, arithmetics, chunk, direct):
         whole = _collect(drive)
         for lane, index in enumerate(lanes):
             runs[index] = Run(

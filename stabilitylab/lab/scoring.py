@@ -1,5 +1,6 @@
 """One run measured against the reference, chunk by chunk, and what its figures add up to."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +36,15 @@ def greatest(*values: Any) -> Any:
     return max((value for value in values if value is not None), default=None)
 
 
+def _two_word_sum(terms: list[float]) -> list[float]:
+    """The sum and its remainder, so that a running total does not depend on its chunks."""
+    try:
+        total = math.fsum(terms)
+    except OverflowError:
+        total = math.inf
+    return [total, math.fsum([*terms, -total])] if math.isfinite(total) else [math.inf]
+
+
 class Sample:
     """The means of the first steps, as floats for a plot."""
 
@@ -63,7 +73,7 @@ class Score:
         self.means = MeanErrors(case.steps, traces=traces)
         self.matrices: dict[str, CovarianceErrors] = {}
         self.sample = Sample(case.delay)
-        self.truth, self.squares = truth, 0.0
+        self.truth, self.squares = truth, [0.0]
 
     def add(self, first: int, held: Estimates, reference: Estimates, exact: bool) -> None:
         early = max(self.case.delay - first, 0)
@@ -91,7 +101,8 @@ class Score:
         if self.truth is not None:
             truth = self.truth[row : row + len(means)]
             with np.errstate(all="ignore"):
-                self.squares += float(np.sum(abs(means - truth) ** 2))
+                squares = np.sum(abs(means - truth) ** 2, axis=1)
+            self.squares = _two_word_sum(self.squares + squares.tolist())
 
     def figures(self) -> Row:
         """A Stationary model's symmetry and definiteness are the worse of two matrices'."""
@@ -103,8 +114,7 @@ class Score:
         if "s" in found:
             row |= {f"s_{key}": found["s"][key] for key in _SHAPE_KEYS}
         if self.truth is not None:
-            mse = self.squares / (self.case.steps - self.case.delay)
-            row["mse"] = np.inf if np.isnan(mse) else mse
+            row["mse"] = self.squares[0] / (self.case.steps - self.case.delay)
         return row
 
     def first_failure(self) -> int | None:

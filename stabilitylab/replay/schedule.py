@@ -38,7 +38,7 @@ class Program(NamedTuple):
 def _depths(tape: Tape) -> list[int]:
     """For each register, the longest chain of operations that leads to it."""
     depths: list[int] = []
-    for op, _, a, b, c, _ in tape.rows:
+    for op, a, b, c in zip(*(tape.rows[:, k].data for k in (0, 2, 3, 4)), strict=True):
         depths.append(0 if op == GIVEN else max(depths[a], depths[b], depths[c]) + 1)
     return depths
 
@@ -46,10 +46,8 @@ def _depths(tape: Tape) -> list[int]:
 def _table(tape: Tape) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows; those that are operations, sorted into waves; and where each wave starts."""
     if "table" not in tape.notes:
-        rows = np.array(tape.rows, dtype=np.int32).reshape(-1, 6)
-        keys = (np.array(_depths(tape), dtype=np.int64) * 16 + rows[:, 0]) * tape.groups + rows[
-            :, 1
-        ]
+        rows, depths = tape.rows, np.array(_depths(tape), dtype=np.int64)
+        keys = (depths * 16 + rows[:, 0]) * tape.groups + rows[:, 1]
         ordered = np.argsort(keys, kind="stable")
         ordered = ordered[rows[ordered, 0] != GIVEN]
         tape.notes["table"] = rows, ordered, np.unique(keys[ordered], return_index=True)[1]

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import operator
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
+
+import numpy as np
 
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.compiled.operations import Op
@@ -16,6 +19,7 @@ from stabilitylab.replay.layout import Branch, Layout, Static, flatten
 Step = Callable[[Any, dict[str, Any]], tuple[Any, dict[str, Any]]]
 
 GIVEN = -1  # in place of an operation, for an input or a constant
+_COLUMNS = 6
 _RELATIONS = {operator.lt: Op.LESS, operator.le: Op.LESS_EQUAL, operator.eq: Op.EQUAL}
 
 
@@ -27,8 +31,8 @@ class Tape:
     operation belongs to a group, and a lane gives each group a format.
     """
 
-    # Operation, group, three operands, and how many roundings the step has made with this one.
-    rows: list[tuple[int, int, int, int, int, int]] = field(default_factory=list)
+    # The rows end to end. As tuples they would take eight times the memory.
+    cells: array[int] = field(default_factory=lambda: array("i"))
     constants: list[tuple[int, int, Exact]] = field(default_factory=list)  # register, group, value
     groups: int = 1
     roundings: int = 0
@@ -41,9 +45,18 @@ class Tape:
     # What kernels work out from the tape, kept for its next replay.
     notes: dict[Any, Any] = field(default_factory=dict)
 
+    @property
+    def rows(self) -> np.ndarray:
+        """Of a finished tape: operation, group, three operands, and the roundings made so far."""
+        return np.frombuffer(self.cells, np.intc).reshape(-1, _COLUMNS)
+
+    def write(self, op: int, group: int, a: int, b: int, c: int, roundings: int) -> int:
+        """Add a row, and give its register."""
+        self.cells.fromlist([op, group, a, b, c, roundings])
+        return len(self.cells) // _COLUMNS - 1
+
     def given(self) -> int:
-        self.rows.append((GIVEN, 0, 0, 0, 0, 0))
-        return len(self.rows) - 1
+        return self.write(GIVEN, 0, 0, 0, 0, 0)
 
     def refuse(self) -> NoReturn:
         self.sound = False  # in case the step catches the error
@@ -84,8 +97,7 @@ class Recorder(Arithmetic):
         tape = self.tape
         tape.roundings += op <= Op.ROUND
         tape.operations += op <= Op.FMA
-        tape.rows.append((op, self.group, a, b, c, tape.roundings))
-        return len(tape.rows) - 1
+        return tape.write(op, self.group, a, b, c, tape.roundings)
 
     def constant(self, x: Exact) -> int:
         key = x.hex() if isinstance(x, float) else x

@@ -1,3 +1,4 @@
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -107,10 +108,34 @@ def test_rows_depend_neither_on_chunks_nor_on_what_runs_beside_them(names, monke
     model, y, keywords = problem(sl.algorithms()[names[0]].kind, seed=1, steps=30)
     lanes = [sl.arithmetic(name) for name in ("float16", "float32:rounding=stochastic", "dec5")]
     alone = [sl.compare(names, model, y + k, lanes, **keywords).rows for k in range(3)]
-    monkeypatch.setattr(reference, "chunk_size", lambda inputs: 7)
+    monkeypatch.setattr(reference, "chunk_size", lambda inputs, lanes=1: 7)
     problems = [Problem(model.inputs(y + k, **keywords), lanes) for k in range(3)]
     together = score_problems(names, model, problems)
     assert [[result.row for result in results] for results in together] == alone
+
+
+@pytest.mark.parametrize("name", ["kalman", "rts"])
+@pytest.mark.parametrize("chunk", [1, 7, 300])
+def test_the_mean_square_error_is_the_exact_sum_in_any_chunks(name, chunk, monkeypatch):
+    model = tracker()
+    truth, y = model.simulate(300, seed=2)
+    squares = ((sl.run(name, model, y, "float32").means - truth) ** 2).sum(axis=1)
+    monkeypatch.setattr(reference, "chunk_size", lambda inputs, lanes=1: chunk)
+    case = Problem(model.inputs(y), [sl.arithmetic("float32")], truth)
+    [[result]] = score_problems([name], model, [case])
+    assert result.row["mse"] == float(sum(map(Fraction, squares))) / 300
+
+
+def test_memory_does_not_grow_with_the_runs_side_by_side():
+    model = sl.StateSpace(F=np.eye(6) / 2, H=np.ones(6), Q=np.eye(6), R=1, x0=[0] * 6, P0=np.eye(6))
+    case = Problem(model.inputs(np.ones(3000)), [sl.arithmetic("float32")] * 4)
+    peaks = []
+    for count in (1, 1, 8):  # the first loads the kernels
+        tracemalloc.start()
+        score_problems(["kalman"], model, [case] * count)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 2 * peaks[1]
 
 
 def test_a_breakdown_is_a_row_with_every_documented_key():

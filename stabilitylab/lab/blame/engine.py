@@ -42,8 +42,8 @@ class _Recording(Mixed):
             # It draws nothing from the stochastic stream, so the count of roundings stands still.
             self.unit(site)
             group, position = site * GROUPS + READING, self.tape.roundings or 1
-            self._readings[value, site] = len(self.tape.rows)
-            self.tape.rows.append((Op.ROUND, group, value, value, value, position))
+            register = self.tape.write(Op.ROUND, group, value, value, value, position)
+            self._readings[value, site] = register
         return self._readings[value, site]
 
     def _note_sum(self, unit: Arithmetic, site: int, values: Sequence[Value]) -> None:

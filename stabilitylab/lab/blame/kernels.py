@@ -60,7 +60,7 @@ class _BySite(Kernel):
         if result is None or census is None:
             return result
         census.leave()
-        for op, group, *_ in tape.rows:
+        for op, group in tape.rows[:, :2].tolist():
             census.operations[group // GROUPS] += steps * (Op.ADD <= op <= Op.FMA)
         for group, counts in enumerate(result.events[0]):
             census.events[group // GROUPS] += counts

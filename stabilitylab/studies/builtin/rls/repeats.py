@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from stabilitylab.arithmetic.names import arithmetic
-from stabilitylab.lab.comparison import Problem, score_problems
 from stabilitylab.lab.plan import prepared
 from stabilitylab.lab.runner import find_algorithm, run_lanes
 from stabilitylab.studies.builtin.rls.signals import FORGETTING, STEPS, drawn, regression
@@ -30,6 +29,8 @@ def repeats(problem: str, kind: str) -> dict[str, Any]:
 
     A form has its mean-square error once settled for each seed, and its median learning curve.
     """
+    from stabilitylab.lab.comparison import Problem, score_problems
+
     data = [drawn(problem, kind, seed) for _ in FORGETTING for seed in SEEDS]
     models = [regression(drawn(problem, kind, s).U, each) for each in FORGETTING for s in SEEDS]
     cases = [model.inputs(y) for model, (_, y) in zip(models, data, strict=True)]
