@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[1]
 ROUND = """
 import numpy, stabilitylab as sl
 from stabilitylab.arithmetic.compiled.bulk import _round_all
-print(sl.arithmetic("float16").round(numpy.array([2049.0]))[0], sum(_round_all.stats.cache_hits.values()))
+print(sl.arithmetic("float16").round(numpy.array([2049.0]))[0])
+print(sum(_round_all.stats.cache_hits.values()))
 """
 
 

@@ -1,10 +1,12 @@
 import math
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from stabilitylab import report
+from stabilitylab.studies.catalogue import BUILT_IN
 from tests.report import samples
 
 FLAGS = [
@@ -61,6 +63,15 @@ def test_pages_fit_the_window_and_labels_do_not_clash(page, written, awkward, wi
         page.goto(path.as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate(CLASHES) == []
+
+
+@pytest.mark.parametrize("width", [1280, 380])
+@pytest.mark.parametrize("name", ["index.html", *(f"{name}/report.html" for name in BUILT_IN)])
+def test_the_committed_pages_fit_too(page, name, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto((Path(__file__).parents[2] / "reports" / name).as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate(CLASHES) == []
 
 
 def test_figures_in_one_page_share_no_id_or_class(page, written):
