@@ -8,6 +8,7 @@ import numpy as np
 from stabilitylab.errors import InputError
 from stabilitylab.estimators import given
 from stabilitylab.estimators.algorithm import Inputs, Model
+from stabilitylab.estimators.draws import applied
 from stabilitylab.estimators.ranks import first_singular
 
 
@@ -86,11 +87,11 @@ class Regression(Model):
         random = np.random.default_rng(given.whole("seed", seed))
         n = self.U.shape[1]
         if any(array.dtype.kind == "c" for array in (self.U, self.P0, self.w0)):
-            draws = random.standard_normal((n + steps, 2)) @ np.array([1, 1j]) / np.sqrt(2)
+            draws = (random.standard_normal(2 * (n + steps)) / np.sqrt(2)).view(complex)
         else:
             draws = random.standard_normal(n + steps)
         w = draws[:n]
-        return np.tile(w, (steps, 1)), given.floats(self.U[:steps]) @ w + draws[n:]
+        return np.tile(w, (steps, 1)), applied(given.floats(self.U[:steps]), w) + draws[n:]
 
 
 def _prior(value: Any, n: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from stabilitylab.errors import InputError
 from stabilitylab.estimators import given
 from stabilitylab.estimators.algorithm import Inputs, Model
+from stabilitylab.estimators.draws import applied, noise
 
 # The number of axes of each input that varies with time.
 _TRANSITION = {"F": 3, "Q": 3, "B": 3, "u": 2}
@@ -115,13 +116,13 @@ class StateSpace(Model):
         with np.errstate(all="ignore"):
             # Each state starts as what is added at its step, which leaves the loop one product.
             states = np.vstack(
-                [of["x0"] + _noise(random, of["P0"], 1), _noise(random, of["Q"], steps - 1)]
+                [of["x0"] + noise(random, of["P0"], 1), noise(random, of["Q"], steps - 1)]
             )
             if self.u is not None:
-                states[1:] += _apply(of["B"], of["u"])
+                states[1:] += applied(of["B"], of["u"])
             for k, F in enumerate(np.broadcast_to(of["F"], (steps - 1, *self.P0.shape))):
-                states[k + 1] += F @ states[k]
-            y = _apply(of["H"], states) + _noise(random, of["R"], steps)
+                states[k + 1] += np.add.reduce(F * states[k], 1)
+            y = applied(of["H"], states) + noise(random, of["R"], steps)
         if not (finite := np.isfinite(np.hstack([states, y])).all(axis=1)).all():
             raise InputError(
                 f"The simulated state outgrows float64 at step {finite.argmin()} of {steps}."
@@ -191,15 +192,3 @@ def _control(B: Any, u: Any, n: int) -> dict[str, np.ndarray]:
     B = _matrix("B", B[:, None] if B.shape == (n,) else B, given.MAX_STATES, "controls")
     _expect("B", B, (n, r), f"F is {n}×{n} and u has shape {u.shape}")
     return {"B": B, "u": u}
-
-
-def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("...ij,...j->...i", matrices, vectors)
-
-
-def _noise(random: np.random.Generator, covariance: np.ndarray, count: int) -> np.ndarray:
-    """Draws by the symmetric root of the correlations, which is unique and may be singular."""
-    values, vectors = np.linalg.eigh(given.unit_diagonal(covariance))
-    root = (vectors * np.sqrt(values.clip(0))[..., None, :]) @ vectors.swapaxes(-1, -2)
-    white = random.standard_normal((count, covariance.shape[-1]))
-    return np.sqrt(covariance.diagonal(0, -2, -1)) * _apply(root, white)

@@ -10,6 +10,7 @@ import numpy as np
 from stabilitylab.errors import InputError
 from stabilitylab.estimators import given
 from stabilitylab.estimators.algorithm import Inputs, Model
+from stabilitylab.estimators.draws import applied
 from stabilitylab.estimators.ranks import first_singular
 from stabilitylab.estimators.state_space.model import StateSpace
 from stabilitylab.estimators.stationary import autoregression, rational
@@ -136,9 +137,9 @@ class Stationary(Model):
         """The signal and its observations, both `(steps, m)`, stationary from the first step."""
         root, _ = rational.factor(rational.input_variance(self.F, self.K), self.K.diagonal())
         G, start = given.floats(root), np.zeros(len(root))
-        twin = StateSpace(F=self.F, H=self.H, Q=G @ G.T, R=self.R, x0=start, P0=self.K)
+        twin = StateSpace(F=self.F, H=self.H, Q=applied(G, G), R=self.R, x0=start, P0=self.K)
         states, y = twin.simulate(steps, seed)
-        return states @ given.floats(self.H).T, y
+        return applied(given.floats(self.H), states), y
 
 
 class _Unchecked(Stationary):
