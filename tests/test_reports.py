@@ -15,7 +15,7 @@ def files(folder):
 
 
 def outcome(folder, study):
-    """What does not hang on the last bits of simulated data, which vary with the BLAS."""
+    """What does not hang on NumPy's random streams, which a release of it may change."""
     stored = json.loads((folder / study / "results.json").read_bytes())
     keys = ("case", "algorithm", "arithmetic", "operations")
     return {

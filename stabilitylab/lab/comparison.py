@@ -1,5 +1,6 @@
 """Algorithms × arithmetics × cases, each measured against the reference."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -11,19 +12,28 @@ from stabilitylab.arithmetic.formats import Binary, Format
 from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
 from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
+from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.growth import Growth
 from stabilitylab.lab.plan import fitted, prepared
 from stabilitylab.lab.readout import Estimates, Readout
-from stabilitylab.lab.reference import Reference, Route, Unsettled, reference_for, routes
+from stabilitylab.lab.reference import (
+    Reference,
+    Route,
+    Unsettled,
+    first_steps,
+    reference_for,
+    routes,
+)
 from stabilitylab.lab.runner import drives, events, find_algorithm, listed, of_one_shape
 from stabilitylab.lab.scoring import Result, Row, Sample, Score, diagnosis, greatest, least
 from stabilitylab.lab.table import Table
-from stabilitylab.lab.verdict import verdict
+from stabilitylab.lab.verdict import OK_ERROR, verdict, worst_error
 
 _ORDER = (
     "study", "case", "algorithm", "arithmetic", "verdict",
     "mean_error", "cov_error", "variance_error", "sigma_error", "input_error",
 )  # fmt: skip
+_STEPS_FOR_A_MISTAKE = 200  # few, since they run in mpmath
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +190,27 @@ def score_problems(
     ]
 
 
+def mistake(
+    algorithm: Algorithm, model: Model, inputs: Inputs, allowed: float, point: int | None = None
+) -> str | None:
+    """A sentence, if a user's algorithm is off by an amount that precision does not change."""
+    if algorithm in ALGORITHMS.values():
+        return None
+    errors = []
+    for name in ("float64", "mp50", "mp100"):  # the first is quick, and clears most
+        problem = Problem(inputs, [find_arithmetic(name)])
+        [[result]] = score_problems([algorithm], model, [problem], point, floors=False)
+        errors.append(worst_error(result.row) or 0.0)
+        if errors[-1] <= allowed:
+            return None
+    if errors[2] == math.inf or not math.isclose(errors[1], errors[2], rel_tol=1e-6):
+        return None
+    return (
+        f"The error of {algorithm.name} is {errors[2]:.1e} with 50 digits and with 100, so "
+        "rounding is not the cause: it does not compute the reference's estimate."
+    )
+
+
 def compare(
     algorithms: Sequence[str | Algorithm],
     model: Model,
@@ -197,5 +228,13 @@ def compare(
     lanes = [find_arithmetic(each) for each in listed(arithmetics, "arithmetic")]
     for algorithm in found:
         fitted(algorithm, model, point)
-    problem = Problem(model.inputs(y, lag, point), lanes)
-    return Table([result.row for result in score_problems(found, model, [problem], point)[0]])
+    inputs = model.inputs(y, lag, point)
+    [results] = score_problems(found, model, [Problem(inputs, lanes)], point)
+    rows = [result.row for result in results]
+    start = first_steps(inputs, min(inputs.steps, inputs.delay + _STEPS_FOR_A_MISTAKE))
+    for a, algorithm in enumerate(found):
+        bad = [row for row in rows[a * len(lanes) :][: len(lanes)] if row["verdict"] != "ok"]
+        if bad and (wrong := mistake(algorithm, model, start, OK_ERROR, point)):
+            for row in bad:
+                row |= {"cause": "algorithm", "note": wrong}
+    return Table(rows)

@@ -138,6 +138,19 @@ def test_memory_does_not_grow_with_the_runs_side_by_side():
     assert peaks[2] < 2 * peaks[1]
 
 
+@pytest.mark.parametrize(("factor", "cause"), [(1, "rounding"), (2, "algorithm")])
+def test_a_users_mistake_is_told_from_rounding_that_ruins_float64_too(factor, cause):
+    def update(state, H, R, y):
+        x, P = state
+        K = P @ H.T / (H @ P @ H.T + factor * R)
+        return x + K @ (y - H @ x), P - K @ H @ P
+
+    mine = sl.Algorithm("mine", update, lambda state, Q: (state[0], state[1] + Q))
+    model = sl.StateSpace(F=1, H=1, Q=0.1, R=0.4, x0=0, P0=1e20)
+    rows = sl.compare(["kalman", mine], model, np.ones(300), ["float32", "float64"]).rows
+    assert [row["cause"] for row in rows] == ["rounding", "rounding", cause, cause]
+
+
 def test_a_breakdown_is_a_row_with_every_documented_key():
     [row] = sl.compare("rts", tracker(P0=1e6 * np.eye(2)), [1, 2, 3], "float16").rows
     assert (row["verdict"], row["breakdown"], row["breakdown_step"]) == ("failed", "overflow", 0)

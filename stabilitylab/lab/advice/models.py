@@ -1,6 +1,5 @@
 """Advice on estimators, which holds for every case that each of them runs on."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,13 +10,12 @@ from tqdm import tqdm
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.names import arithmetic
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
-from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.advice.advice import Advice, best_of, curve_for, row_for, sentence
 from stabilitylab.lab.advice.answer import in_case
 from stabilitylab.lab.advice.bench import ROOM, Bench
 from stabilitylab.lab.advice.search import BITS, Needs, search
-from stabilitylab.lab.advice.target import error_of, shortfall
-from stabilitylab.lab.comparison import Problem, score_problems
+from stabilitylab.lab.advice.target import shortfall
+from stabilitylab.lab.comparison import Problem, mistake, score_problems
 from stabilitylab.lab.plan import Plan, fitted, prepared
 from stabilitylab.lab.reference import reference_for
 from stabilitylab.lab.runner import find_algorithm
@@ -78,21 +76,6 @@ def advise_on_models(
     return Advice(list(rows.values()), tolerance, recommendation, curves, notes)
 
 
-def mistake(algorithm: Algorithm, setting: Setting, allowed: float) -> str | None:
-    """A sentence, if a user's algorithm is off by an amount that precision does not change."""
-    if algorithm in ALGORITHMS.values():
-        return None
-    problem = Problem(setting.inputs, [arithmetic("mp50"), arithmetic("mp100")])
-    [results] = score_problems([algorithm], setting.model, [problem], floors=False)
-    coarse, fine = (error_of(each.row) for each in results)
-    if not (allowed < fine < math.inf and math.isclose(coarse, fine, rel_tol=1e-6)):
-        return None
-    return (
-        f"Its error is {fine:.1e} with 50 digits and with 100, so rounding is not the cause: "
-        "it does not compute the reference's estimate."
-    )
-
-
 def _failure(algorithm: Algorithm, needs: Needs, tolerance: float) -> Row:
     """Why float64 will not do, on the case where it does worst."""
     row = needs.by_bits[BITS[-1]]
@@ -103,7 +86,7 @@ def _failure(algorithm: Algorithm, needs: Needs, tolerance: float) -> Row:
     sooner = single["first_bad_step"] if single["setting"] is setting else None
     if result.row["cause"] == "model or data":
         cause, why = "model or data", "The exact answer blows up too, and no precision cures that."
-    elif wrong := mistake(algorithm, setting, tolerance):
+    elif wrong := mistake(algorithm, setting.model, setting.inputs, tolerance):
         cause, why = "algorithm", wrong
     elif floor > tolerance:
         cause, why = "inputs", f"Rounding the inputs alone costs {floor:.1e}. Rescale the model."

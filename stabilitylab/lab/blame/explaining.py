@@ -9,14 +9,14 @@ from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm
 from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.advice.functions import cause_of, name_of
-from stabilitylab.lab.advice.models import Setting, mistake
+from stabilitylab.lab.advice.models import Setting
 from stabilitylab.lab.advice.target import error_of, meets
 from stabilitylab.lab.blame.cure import find_cure
 from stabilitylab.lab.blame.explanation import Explanation, remedy
 from stabilitylab.lab.blame.ladder import for_cure
 from stabilitylab.lab.blame.shares import blame
 from stabilitylab.lab.blame.trials import FunctionTrials, ModelTrials, Trials
-from stabilitylab.lab.comparison import Problem, score_problems
+from stabilitylab.lab.comparison import Problem, mistake, score_problems
 from stabilitylab.lab.plan import Plan
 from stabilitylab.lab.reference import reference_for
 from stabilitylab.lab.scoring import Row
@@ -34,7 +34,8 @@ def explain_model(
         algorithm.name, trials, row, tolerance, lambda: _forms(trials, kind, tolerance)
     )
     uncured = found.cause == "rounding" and found.cure is None
-    if uncured and (wrong := mistake(algorithm, setting, tolerance or OK_ERROR)):
+    allowed = tolerance or OK_ERROR
+    if uncured and (wrong := mistake(algorithm, setting.model, setting.inputs, allowed)):
         found.cause = "algorithm"
         found.notes.append(wrong)
     return found
