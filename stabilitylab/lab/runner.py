@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stabilitylab.arithmetic.arrays import elementwise, exact_value
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
-from stabilitylab.arithmetic.numbers import Complex
 from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
 from stabilitylab.lab.drive import Drive, chunk_size, refuse_too_large, tapes_for
@@ -181,37 +179,3 @@ def of_one_shape(cases: Sequence[Inputs]) -> list[list[int]]:
         key = (case.steps, case.delay, shapes, tuple(case.fixed), tuple(case.settings.items()))
         groups.setdefault(key, []).append(index)
     return list(groups.values())
-
-
-def exact_run(
-    algorithm: str | Algorithm,
-    model: Model,
-    y: Any,
-    arithmetic: str | Arithmetic,
-    *,
-    lag: int = 0,
-    point: int | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The means and covariances of `run` to all their digits: Fractions, or mpmath's if complex."""
-    import mpmath
-
-    def value(x: Any) -> Any:
-        if not isinstance(x, Complex):
-            return exact_value(x)
-        with mpmath.workprec(2 * x.arithmetic.precision):
-            return mpmath.mpc(*(mpmath.mpmathify(exact_value(part)) for part in (x.real, x.imag)))
-
-    found = fitted(find_algorithm(algorithm), model, point)
-    inputs = prepared(found, model.inputs(y, lag, point))
-    [(_, drive)] = drives(found, [inputs], [find_arithmetic(arithmetic)], inputs.steps)
-    readout, trees = Readout(drive, in_mpmath=True), []
-    for engine, bundle in readout.bundles(next(iter(drive))):
-        lane = engine.lanes[0]
-        trees += [
-            bundle.layout.build(iter(engine.holding.decode(lane, x)), lane) for x in bundle.data[0]
-        ]
-    means, covariances = (
-        np.array([elementwise(value, tree[name]) for tree in trees[inputs.delay :]])
-        for name in ("mean", "covariance")
-    )
-    return means, covariances

@@ -7,7 +7,7 @@ import pytest
 import stabilitylab as sl
 from stabilitylab.lab import reference
 from stabilitylab.lab.comparison import Problem, score_problems
-from stabilitylab.lab.runner import exact_run
+from tests.exactly import exact_run
 from tests.lab.samples import problem, tracker
 
 

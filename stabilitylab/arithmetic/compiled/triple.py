@@ -76,16 +76,6 @@ def root(x: Triple) -> Triple:
 
 
 @emitted(float, float, float)
-def add_words(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes, f: Lanes) -> Triple:
-    """`add`, for plain Numba code: `add_words(*x, *y)`."""
-    return add((a, b, c), (d, e, f))
-
-
-@emitted(float, float, float)
 def multiply_words(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes, f: Lanes) -> Triple:
+    """`multiply`, for plain Numba code: `multiply_words(*x, *y)`."""
     return multiply((a, b, c), (d, e, f))
-
-
-@emitted(float, float, float)
-def divide_words(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes, f: Lanes) -> Triple:
-    return divide((a, b, c), (d, e, f))

@@ -38,7 +38,7 @@ def _grid(title: str, rows: Sequence[Row]) -> Grid:
 def grids(rows: Sequence[Row], key: str | None) -> list[Grid]:
     """One grid, or one for each value of a key of the cases."""
     if key is None:
-        return [_grid("Verdicts", rows)]
+        return [_grid("All runs", rows)]
     return [
         _grid(
             value[:1].upper() + value[1:] if isinstance(value, str) else case_text({key: value}),

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from stabilitylab.estimators.regression import ALGORITHMS, REFERENCE, Regression
-from stabilitylab.lab.runner import exact_run, run
+from stabilitylab.lab.runner import run
+from tests.exactly import exact_run
 
 each = pytest.mark.parametrize("algorithm", [*ALGORITHMS, REFERENCE], ids=lambda a: a.name)
 

@@ -9,10 +9,10 @@ from hypothesis import assume, given, settings
 from stabilitylab.errors import InputError
 from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.estimators.state_space import REFERENCE_FILTER, REFERENCE_SMOOTHER, StateSpace
-from stabilitylab.lab.runner import exact_run
 from stabilitylab.testing import models
 from tests.estimators.state_space.dense import ZERO, Dense, high, is_singular
 from tests.estimators.state_space.models import FEATURES, degenerate_problems
+from tests.exactly import exact_run
 
 FORMS = [a for a in ALGORITHMS.values() if a.kind == StateSpace.kind]
 

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 
 from stabilitylab.errors import InputError
 from stabilitylab.estimators.state_space import ALGORITHMS, StateSpace
-from stabilitylab.lab.runner import exact_run, run
+from stabilitylab.lab.runner import run
 from stabilitylab.testing import arithmetics, models
 from tests.estimators.state_space.models import FEATURES, degenerate_problems, spline
+from tests.exactly import exact_run
 
 FACTORED = [a for a in ALGORITHMS if a.family == "factored"]
 PROBLEMS = models(states=(2, 3), steps=(1, 5), spread=1e4, features=FEATURES) | (

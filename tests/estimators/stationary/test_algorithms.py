@@ -10,7 +10,7 @@ from stabilitylab.estimators.given import floats
 from stabilitylab.estimators.stationary import ALGORITHMS, REFERENCE, Stationary
 from stabilitylab.estimators.stationary.differences import root_of_difference
 from stabilitylab.estimators.stationary.lag_wiener import variance_bound
-from stabilitylab.lab.runner import exact_run, run
+from stabilitylab.lab.runner import run
 from tests.estimators.stationary import examples
 from tests.estimators.stationary.examples import (
     general,
@@ -20,6 +20,7 @@ from tests.estimators.stationary.examples import (
     two_channels,
     vowel,
 )
+from tests.exactly import exact_run
 
 ALL = (*ALGORITHMS, REFERENCE)
 NAMED = {algorithm.name: algorithm for algorithm in ALGORITHMS}

@@ -1,0 +1,34 @@
+import mpmath
+import numpy as np
+
+from stabilitylab.arithmetic.arrays import elementwise, exact_value
+from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
+from stabilitylab.arithmetic.numbers import Complex
+from stabilitylab.lab.plan import fitted, prepared
+from stabilitylab.lab.readout import Readout
+from stabilitylab.lab.runner import drives, find_algorithm
+
+
+def exact_run(algorithm, model, y, arithmetic, *, lag=0, point=None):
+    """The means and covariances of `run` to all their digits: Fractions, or mpmath's if complex."""
+
+    def value(x):
+        if not isinstance(x, Complex):
+            return exact_value(x)
+        with mpmath.workprec(2 * x.arithmetic.precision):
+            return mpmath.mpc(*(mpmath.mpmathify(exact_value(part)) for part in (x.real, x.imag)))
+
+    found = fitted(find_algorithm(algorithm), model, point)
+    inputs = prepared(found, model.inputs(y, lag, point))
+    [(_, drive)] = drives(found, [inputs], [find_arithmetic(arithmetic)], inputs.steps)
+    readout, trees = Readout(drive, in_mpmath=True), []
+    for engine, bundle in readout.bundles(next(iter(drive))):
+        lane = engine.lanes[0]
+        trees += [
+            bundle.layout.build(iter(engine.holding.decode(lane, x)), lane) for x in bundle.data[0]
+        ]
+    means, covariances = (
+        np.array([elementwise(value, tree[name]) for tree in trees[inputs.delay :]])
+        for name in ("mean", "covariance")
+    )
+    return means, covariances
