@@ -10,12 +10,10 @@ import numpy as np
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.formats import Binary, Format
 from stabilitylab.arithmetic.names import arithmetic as find_arithmetic
-from stabilitylab.errors import InputError
 from stabilitylab.estimators.algorithm import Algorithm, Inputs, Model
 from stabilitylab.estimators.catalogue import ALGORITHMS
 from stabilitylab.lab.growth import Growth
 from stabilitylab.lab.plan import fitted, prepared
-from stabilitylab.lab.readout import Estimates, Readout
 from stabilitylab.lab.reference import (
     Reference,
     Route,
@@ -24,10 +22,11 @@ from stabilitylab.lab.reference import (
     reference_for,
     routes,
 )
-from stabilitylab.lab.runner import drives, events, find_algorithm, listed, of_one_shape
-from stabilitylab.lab.scoring import Result, Row, Sample, Score, diagnosis, greatest, least
+from stabilitylab.lab.runner import drives, find_algorithm, listed, of_one_shape
+from stabilitylab.lab.scored_drive import ScoredDrive
+from stabilitylab.lab.scoring import Result, Row, Sample, Score, diagnosis, greatest
 from stabilitylab.lab.table import Table
-from stabilitylab.lab.verdict import OK_ERROR, verdict, worst_error
+from stabilitylab.lab.verdict import OK_ERROR, worst_error
 
 _ORDER = (
     "study", "case", "algorithm", "arithmetic", "verdict",
@@ -103,14 +102,13 @@ class Comparison:
         floors = [{key: Score(case, each) for key, each in roundings.items()} for case in cases]
         growths = [Growth(case.steps) for case in cases]
         samples = [Sample(case.delay) for case in cases]
-        scores, running = {}, []
+        running = []
         for a, algorithm in enumerate(self.algorithms):
             ready = [prepared(algorithm, case) for case in cases]
+            scores = [Score(cases[p], each, self.traces, problems[p].truth) for p, each in pairs]
             lanes = [ready[p] for p, _ in pairs], [each for _, each in pairs]
             for indices, drive in drives(algorithm, *lanes, reference.chunk):
-                running.append((a, indices, drive, iter(drive), Readout(drive, watch=True)))
-            for i, (p, each) in enumerate(pairs):
-                scores[a, i] = Score(cases[p], each, self.traces, problems[p].truth)
+                running.append((a, indices, ScoredDrive(drive, [scores[i] for i in indices])))
 
         for steps, estimates in reference:
             for p, (true, *rounded) in enumerate(estimates):
@@ -120,45 +118,30 @@ class Comparison:
                 for score, moved in zip(floors[p].values(), rounded, strict=True):
                     plain = {name: moved[name] for name in ("mean", "covariance")}
                     score.add(steps.start, plain, true, exact=False)
-            for a, indices, _, chunks, readout in running:
-                words = readout.words(next(chunks))
-                for lane, i in enumerate(indices):
-                    held, true = {k: v[lane] for k, v in words.items()}, estimates[pairs[i][0]][0]
-                    check_shape(self.algorithms[a], held, true)
-                    scores[a, i].add(steps.start, held, true, readout.exact)
+            for _, indices, run in running:
+                run.advance([estimates[pairs[i][0]][0] for i in indices])
 
-        befell = {
-            (a, i): events(drive, lane)
-            for a, indices, drive, *_ in running
-            for lane, i in enumerate(indices)
+        places = {
+            (a, i): (run, lane) for a, indices, run in running for lane, i in enumerate(indices)
         }
         blow_ups = [growth.blow_up() for growth in growths]
         rounded_inputs = [{key: each.figures() for key, each in own.items()} for own in floors]
         results: list[list[Result]] = [[] for _ in problems]
-        for (a, i), score in scores.items():
-            p, each = pairs[i]
+        for (a, i), (run, lane) in sorted(places.items()):
+            (p, each), score = pairs[i], run.scores[lane]
             floor = rounded_inputs[p].get(_input_rounding(each))
-            row = self._row(self.algorithms[a], score, befell[a, i], floor)
+            row = self._row(self.algorithms[a], each, run.row(lane), floor)
             row |= diagnosis(row, floor, blow_ups[p]) | {"reference": str(route)}
             traces = score.traces() | {"reference": samples[p].rows()} if self.traces else {}
             results[p].append(Result(row, traces))
         return results
 
-    def _row(self, algorithm: Algorithm, score: Score, befell: Row, floor: Row | None) -> Row:
-        row = dict.fromkeys(_ORDER) | score.figures() | befell
-        row |= {"case": {}, "algorithm": algorithm.name, "arithmetic": score.arithmetic.name}
+    def _row(self, algorithm: Algorithm, lane: Arithmetic, figures: Row, floor: Row | None) -> Row:
+        row = dict.fromkeys(_ORDER) | figures
+        row |= {"case": {}, "algorithm": algorithm.name, "arithmetic": lane.name}
         if self.floors:
             row["input_error"] = greatest(floor["mean_error"], floor["cov_error"]) if floor else 0.0
-        row["verdict"] = verdict(row)
-        row["first_failed_step"] = least(score.first_failure(), row["breakdown_step"])
         return row
-
-
-def check_shape(algorithm: Algorithm, held: Estimates, true: Estimates) -> None:
-    if (got := held["mean"].shape[1]) != (expected := true["mean"].shape[1]):
-        raise InputError(
-            f"Expected a mean of {expected} entries from {algorithm.name}, and got one of {got}."
-        )
 
 
 def score_problems(

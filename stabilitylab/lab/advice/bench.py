@@ -3,17 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from stabilitylab.arithmetic.base import Arithmetic
-from stabilitylab.arithmetic.decimals import Decimals
 from stabilitylab.estimators.algorithm import Algorithm, Inputs
-from stabilitylab.lab.comparison import check_shape
 from stabilitylab.lab.drive import Drive
 from stabilitylab.lab.growth import Growth
 from stabilitylab.lab.plan import prepared
-from stabilitylab.lab.readout import Estimates, Readout
+from stabilitylab.lab.readout import Estimates
 from stabilitylab.lab.reference import Reference, Unsettled, routes
-from stabilitylab.lab.runner import drives, events
+from stabilitylab.lab.runner import drives
+from stabilitylab.lab.scored_drive import ScoredDrive
 from stabilitylab.lab.scoring import Row, Score, least
-from stabilitylab.lab.verdict import verdict
 
 ROOM = 2**28  # bytes. A reference that takes more is worked out again for each batch of runs
 
@@ -57,27 +55,18 @@ class Bench:
         self, running: Iterable[tuple[list[int], Drive]], arithmetics: Sequence[Arithmetic]
     ) -> list[Row]:
         """A row for each lane of the drives, which is judged as a run in its arithmetic."""
-        scores = [Score(self.inputs, each) for each in arithmetics]
-        runs = [(lanes, drive, iter(drive), Readout(drive, watch=True)) for lanes, drive in running]
-        for steps, [[true]] in self._chunks:
-            for lanes, drive, chunks, readout in runs:
-                words = readout.words(next(chunks))
-                for lane, index in enumerate(lanes):
-                    held = {name: each[lane] for name, each in words.items()}
-                    check_shape(drive.plan.algorithm, held, true)
-                    exact = readout.exact and not isinstance(arithmetics[index], Decimals)
-                    scores[index].add(steps.start, held, true, exact)
-        rows = {
-            index: _row(scores[index], events(drive, lane))
-            for lanes, drive, *_ in runs
-            for lane, index in enumerate(lanes)
-        }
-        return [rows[index] for index in range(len(scores))]
+        runs = [
+            (lanes, ScoredDrive(drive, [Score(self.inputs, arithmetics[i]) for i in lanes]))
+            for lanes, drive in running
+        ]
+        for _, [[true]] in self._chunks:
+            for lanes, run in runs:
+                run.advance([true] * len(lanes))
+        rows = {index: _row(run, lane) for lanes, run in runs for lane, index in enumerate(lanes)}
+        return [rows[index] for index in range(len(arithmetics))]
 
 
-def _row(score: Score, befell: Row) -> Row:
-    row = score.figures() | befell
-    failed = least(score.first_failure(), row["breakdown_step"])
+def _row(run: ScoredDrive, lane: int) -> Row:
+    row, score = run.row(lane), run.scores[lane]
     degraded = score.means.first_degraded(), score.matrices["covariance"].first_degraded()
-    steps = {"first_failed_step": failed, "first_bad_step": least(failed, *degraded)}
-    return row | steps | {"verdict": verdict(row)}
+    return row | {"first_bad_step": least(row["first_failed_step"], *degraded)}
