@@ -1,4 +1,4 @@
-"""What `advise` and `explain` share: the choice of a study's cases, and how an answer prints."""
+"""What the commands share: the choice of a study's data and cases, and how an answer prints."""
 
 import json
 from pathlib import Path

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from stabilitylab.cli.asking import data_option
 from stabilitylab.errors import InputError
 
 _AT_LEAST = {"degraded": ("degraded", "failed"), "failed": ("failed",)}
@@ -30,7 +31,7 @@ def _command(study: str, data: Path | None) -> str:
 @click.option(
     "--out", type=Path, default="reports", show_default=True, metavar="DIR", help="Where to write."
 )
-@click.option("--data", type=Path, metavar="FILE", help="A data file, in place of the study's own.")
+@data_option
 @click.option(
     "--jobs", type=click.IntRange(1), metavar="N", help="Processes. [default: one a core]"
 )
@@ -64,9 +65,6 @@ def run_command(
     asked = list(dict.fromkeys(studies or BUILT_IN))
     found = [find_study(name, data) for name in asked]
     names = [study.name for study in found]
-    for name in names:
-        if [other.lower() for other in names].count(name.lower()) > 1:
-            raise InputError(f"Two studies would both write to {out / name}. Rename one file.")
     report.check_folder(out, names)
 
     try:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from stabilitylab.arithmetic import names
-from stabilitylab.arithmetic.arrays import exact_value
 from stabilitylab.arithmetic.base import Arithmetic
 from stabilitylab.arithmetic.events import Tally
 from stabilitylab.arithmetic.exact import Exact
@@ -17,7 +16,7 @@ from stabilitylab.arithmetic.words import to_words, words_for
 from stabilitylab.errors import InputError
 from stabilitylab.lab.emulation import EmulationError, rounded, run
 from stabilitylab.lab.emulation.frames import place_of
-from stabilitylab.lab.emulation.reference import settle
+from stabilitylab.lab.emulation.reference import exact_parts, settle
 from stabilitylab.lab.metrics import CovarianceErrors, MeanErrors
 from stabilitylab.lab.table import Row, Table
 from stabilitylab.lab.verdict import verdict
@@ -154,7 +153,7 @@ class _Target:
     def __init__(self, values: Any, words: int) -> None:
         self.shape, self.count = values.shape, words
         # Words have float64's range, so an output that is far outside it is moved as a whole.
-        parts = [exact_value(part) for x in values.flat for part in (x.real, x.imag)]
+        parts = exact_parts(values)
         size = max((abs(x) for x in parts if isinstance(x, Fraction)), default=Fraction(1))
         exponent = size.numerator.bit_length() - size.denominator.bit_length()
         self.scale = Fraction(2) ** -exponent if abs(exponent) > 600 else None

@@ -15,6 +15,7 @@ from stabilitylab.lab.plan import STATE, Stage
 from stabilitylab.replay.engine import Engine
 from stabilitylab.replay.holding import Holding
 from stabilitylab.replay.layout import Bundle, Leaf
+from stabilitylab.replay.tape import Tape
 
 # By name, words as `[lane, step, *shape, word]`.
 Estimates = dict[str, np.ndarray]
@@ -56,8 +57,7 @@ class Readout:
                 data = state.data[:, :, slice(len(places)) if whole else places]
                 yield self.source, Bundle(tape.output_layout, data)
                 continue
-            if tape is None or np.isin(tape.rows[:, 0], range(Op.MUL, Op.FMA + 1)).any():
-                self.exact = False
+            self.exact = self.exact and tape is not None and not _multiplies(tape)
             taken = reader.take(self.source, own)
             yield reader, reader.scan(self.stage, nothing, self.fixed, taken, steps).outputs
 
@@ -87,6 +87,10 @@ class Readout:
                 f"Expected a mean (n,) and a covariance (n, n) from "
                 f"{self.drive.plan.algorithm.name}, and got {mean} and {covariance}."
             )
+
+
+def _multiplies(tape: Tape) -> bool:
+    return bool(np.isin(tape.rows[:, 0], range(Op.MUL, Op.FMA + 1)).any())
 
 
 def _finest(engine: Engine) -> Arithmetic:

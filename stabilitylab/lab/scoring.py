@@ -12,12 +12,11 @@ from stabilitylab.estimators.algorithm import Inputs
 from stabilitylab.lab.growth import BlowUp
 from stabilitylab.lab.metrics import CovarianceErrors, MeanErrors
 from stabilitylab.lab.readout import Estimates
-from stabilitylab.lab.verdict import verdict
+from stabilitylab.lab.verdict import VERDICTS, verdict
 
 Row = dict[str, Any]
 _SHAPE_KEYS = ("asymmetry", "min_eigenvalue", "indefinite_steps", "first_indefinite_step")
 _SAMPLED_STEPS = 200
-_RANK = {"ok": 0, "degraded": 1, "failed": 2}
 
 
 @dataclass
@@ -142,7 +141,7 @@ def diagnosis(row: Row, rounded_inputs: Row | None, blow_up: BlowUp | None) -> R
     if row["verdict"] == "ok":
         return {"cause": None, "note": None}
     errors = {key: value for key, value in (rounded_inputs or {}).items() if key.endswith("_error")}
-    if _RANK[verdict(errors)] >= _RANK[row["verdict"]]:
+    if VERDICTS.index(verdict(errors)) >= VERDICTS.index(row["verdict"]):
         note = (
             "Rounding the inputs alone is enough for this verdict, with every later operation "
             "exact. Rescale the model, or use a wider format."

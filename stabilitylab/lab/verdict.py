@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 Verdict = Literal["ok", "degraded", "failed"]
+VERDICTS: tuple[str, ...] = get_args(Verdict)  # best first
 
 OK_ERROR = 1e-3
 FAILED_ERROR = 0.1

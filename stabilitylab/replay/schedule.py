@@ -43,14 +43,14 @@ def _depths(tape: Tape) -> list[int]:
     return depths
 
 
-def _table(tape: Tape) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows; those that are operations, sorted into waves; and where each wave starts."""
+def _table(tape: Tape) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that are operations, sorted into waves, and where each wave starts."""
     if "table" not in tape.notes:
         rows, depths = tape.rows, np.array(_depths(tape), dtype=np.int64)
         keys = (depths * 16 + rows[:, 0]) * tape.groups + rows[:, 1]
         ordered = np.argsort(keys, kind="stable")
         ordered = ordered[rows[ordered, 0] != GIVEN]
-        tape.notes["table"] = rows, ordered, np.unique(keys[ordered], return_index=True)[1]
+        tape.notes["table"] = ordered, np.unique(keys[ordered], return_index=True)[1]
     return tape.notes["table"]
 
 
@@ -58,7 +58,7 @@ def schedule(tape: Tape, shape: Shape) -> Program:
     if shape in tape.notes:
         return tape.notes[shape]
     pack, lanes = shape.value
-    rows, ordered, starts = _table(tape)
+    rows, (ordered, starts) = tape.rows, _table(tape)
     lengths = np.diff(starts, append=len(ordered))
     edges = np.concatenate([[0], np.cumsum(-(-lengths // pack))])
     slots = np.arange(len(ordered)) + np.repeat(edges[:-1] * pack - starts, lengths)
@@ -89,7 +89,7 @@ def schedule(tape: Tape, shape: Shape) -> Program:
 def best_shape(tape: Tape, lanes: int, packing_cost: float) -> Shape:
     """The faster way to run up to eight lanes, when a packed instruction costs so many plain."""
     packed = schedule(tape, Shape.PACKED)
-    operations = len(_table(tape)[1])
+    operations = len(_table(tape)[0])
     # Eight lanes of a long tape outgrow the caches.
     if operations > 200_000 or lanes * packing_cost * len(packed.order) / 8 <= operations:
         return Shape.PACKED

@@ -8,10 +8,10 @@ from typing import Any
 
 from tabulate import TableFormat, tabulate
 
+from stabilitylab.lab.verdict import VERDICTS
 from stabilitylab.report.text import is_number, one_line, shown
 from stabilitylab.studies.outcome import Claim, Grid, Row, Sheet, Square
 
-VERDICTS = ("ok", "degraded", "failed")
 GRID_KEY = (
     "Each square gives the worst verdict of its runs, and the correct digits. "
     "A fraction is the share of the runs with that verdict. A dash is a pair that did not run."

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from stabilitylab.lab.verdict import VERDICTS
 from stabilitylab.report import tables
 from stabilitylab.report.text import one_line, printable
 from stabilitylab.studies.outcome import Outcome, Sheet
@@ -26,7 +27,7 @@ def summary(outcomes: Sequence[Outcome], out: Path) -> str:
         findings = [_filled(text, "- ") for text in outcome.findings[: 3 if alone else 1]]
         parts.append("\n".join([_filled(outcome.title), *findings]))
     counts = [[o.name, len(o.rows), *tables.verdict_counts(o.rows).values()] for o in outcomes]
-    parts.append(text_table(Sheet("", "", "", ["study", "runs", *tables.VERDICTS], counts)))
+    parts.append(text_table(Sheet("", "", "", ["study", "runs", *VERDICTS], counts)))
     page = out / outcomes[0].name / "report.html" if alone else out / "index.html"
     return "\n\n".join([*parts, f"Open {printable(str(page))}"])
 

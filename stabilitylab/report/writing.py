@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from stabilitylab.errors import InputError
+from stabilitylab.lab.verdict import VERDICTS
 from stabilitylab.report import folder, latex, pages, results, tables
 from stabilitylab.studies.outcome import Figure, Outcome
 
@@ -101,7 +102,7 @@ def _card(place: Path) -> pages.Card | None:
     """None for whatever is not a study of ours with its page in place."""
     try:
         card = pages.Card(**folder.read_manifest(place)["card"])
-        verdicts = {verdict: int(card.verdicts[verdict]) for verdict in tables.VERDICTS}
+        verdicts = {verdict: int(card.verdicts[verdict]) for verdict in VERDICTS}
         whole = pages.Card(str(card.title), str(card.summary), list(card.findings), verdicts)
         return whole if "report.html" in folder.ours(place) else None
     except (OSError, KeyError, TypeError, ValueError):

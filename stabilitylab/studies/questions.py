@@ -19,8 +19,8 @@ from stabilitylab.lab.blame.explanation import Explanation
 from stabilitylab.lab.comparison import Problem, score_problems
 from stabilitylab.lab.plan import fitted
 from stabilitylab.lab.runner import find_algorithm, listed
+from stabilitylab.lab.verdict import VERDICTS
 from stabilitylab.studies.catalogue import find_study
-from stabilitylab.studies.digest.selection import VERDICTS
 from stabilitylab.studies.outcome import Figure, Panel, Series
 from stabilitylab.studies.study import Case, Study
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 from stabilitylab.arithmetic.names import STANDARD
 from stabilitylab.lab.advice.answer import Answer, Columns, shown
 from stabilitylab.lab.advice.search import BITS, Needs, binary
 from stabilitylab.lab.advice.target import error_of, hidden_error, is_broken
 from stabilitylab.lab.scoring import Row
-from stabilitylab.lab.verdict import Verdict
+from stabilitylab.lab.verdict import VERDICTS
 
 _HEADINGS = {
     "algorithm": ("algorithm", ""),
@@ -90,7 +90,7 @@ def best_of(rows: Sequence[Row], tolerance: float) -> str:
 
     def cost(row: Row) -> tuple[int, int, int]:
         size = list(STANDARD).index(row["standard_format"])
-        return size, get_args(Verdict).index(row["standard_verdict"]), row["operations"]
+        return size, VERDICTS.index(row["standard_verdict"]), row["operations"]
 
     if not (able := [row for row in rows if row["min_bits"] is not None]):
         names = ", ".join(row["algorithm"] for row in rows)

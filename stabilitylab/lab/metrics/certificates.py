@@ -24,6 +24,7 @@ from stabilitylab.arithmetic.compiled.simd import (
     emitted,
     larger,
     loop,
+    smaller,
     when,
     where,
 )
@@ -66,10 +67,6 @@ def workspace(n: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros((m, _FIELDS, WIDTH)), np.empty((m, m, TRIPLE.words, WIDTH))
 
 
-def _smaller(a: Lanes, b: float) -> Lanes:
-    return where(a < b, a, b)
-
-
 class _Shifted:
     """P - shift · diag(weights), balanced by powers of two, less its zero and dropped rows."""
 
@@ -109,7 +106,7 @@ class _Shifted:
                 plain.set(where(absent & (a != -b), NEGATIVE, plain.get()))
             absent |= row[DROPPED] != 0
             best.set(where(absent, ZERO, best.get()))
-            t = balance(_smaller(abs(variance) + abs(self.shift * weight), LARGEST))
+            t = balance(smaller(abs(variance) + abs(self.shift * weight), LARGEST))
             t = row[SCALE] = where(absent, 0.0, t)
             moved = where(unshifted, 0.0, self.shift * (weight * t * t))
             row[_DIAGONAL] = abs(variance * t * t) + abs(moved)
@@ -119,7 +116,7 @@ class _Shifted:
                 # The two halves may cancel, and each brings an error of its own size.
                 a, b = self.halves(i, j, 0)
                 other = self.row(j)
-                error = _smaller(_smaller(larger(abs(a), abs(b)) * t, 1e300) * other[SCALE], 1e200)
+                error = smaller(smaller(larger(abs(a), abs(b)) * t, 1e300) * other[SCALE], 1e200)
                 row[MARGIN] += error
                 other[MARGIN] += error
         return plain.get(), best.get()

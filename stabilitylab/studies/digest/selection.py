@@ -3,10 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from stabilitylab.lab.verdict import correct_digits
+from stabilitylab.lab.verdict import VERDICTS, correct_digits
 from stabilitylab.studies.outcome import Row
-
-VERDICTS = ("ok", "degraded", "failed")
 
 
 def pick(rows: Iterable[Row], **wanted: Any) -> list[Row]:

@@ -1,7 +1,5 @@
 """Five failures that engineers have met, across every form that applies."""
 
-from functools import partial
-
 import numpy as np
 
 from stabilitylab.errors import InputError
@@ -73,10 +71,10 @@ def study() -> Study:
         featured={"problem": cases.TRANSPOSE},
         grid_by="problem",
         tasks={
-            "sweep": partial(tasks.sweep_of_d),
-            "vague": partial(tasks.smoothed_variances),
-            "late": partial(tasks.late_courses),
-            "wind-up": partial(tasks.wound_up_variances),
+            "sweep": tasks.sweep_of_d,
+            "vague": tasks.smoothed_variances,
+            "late": tasks.late_courses,
+            "wind-up": tasks.wound_up_variances,
         },
         conclude=_conclude,
         seeds=(cases.SEED, cases.SEED + 1),

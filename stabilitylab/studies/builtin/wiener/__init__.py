@@ -108,7 +108,7 @@ def study() -> Study:
         f"{algorithm}, {reading}": partial(example.mean_squares, algorithm, reading)
         for algorithm, reading in product(THEOREMS, example.READINGS)
     }
-    tasks |= {"steady": partial(example.steady_variances), "figure 1": partial(example.figure_one)}
+    tasks |= {"steady": example.steady_variances, "figure 1": example.figure_one}
     return Study(
         "wiener",
         "RLS Wiener estimators and their square-root forms",
